@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -6,6 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from mcfactor.lanes.builds import supported_builds
+
+# A shell's background job starts with SIGINT ignored, and the tests of Ctrl-C would never end.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 matplotlib.use("Agg")
 settings.register_profile(
