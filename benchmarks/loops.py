@@ -20,7 +20,7 @@ from mcfactor.estimators.exact.wide import widened
 from mcfactor.estimators.frontier.candidates import OPTIONS, Candidates
 from mcfactor.estimators.frontier.subject import subject_of
 from mcfactor.estimators.frontier.survey import survey
-from mcfactor.estimators.protocol import Stream, Task, alone
+from mcfactor.estimators.protocol import Stream, Task, serial_for
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.factor_graph import flat_of
 from mcfactor.lanes.builds import current_build
@@ -44,7 +44,7 @@ TREE = ODDS_GIBBS + 2 * 5 / 32
 # The same with a look-up and a product for each link and each of three states, and 10 to draw.
 TABLE_GIBBS = (2 * (4 * 3 * 2 + 10) + 2 * RANDOM_WORD) / 32
 # Scalar, for a parent: 42 to find its row and family; 45 if it is single, as two thirds are, and
-# else 88 for its share of eight sums and their thinning.
+# else 88 for its share of eight sums and their resampling.
 MERGE = 42 + (2 * 45 + 88) / 3
 EXACT_TERM = 8 / 8  # a complex product and sum, over eight lanes
 
@@ -88,7 +88,7 @@ def exact_seconds() -> float:
 
     def contract() -> None:
         state["place"][:] = 0  # again in the same memory, so that no page is new
-        while routine.advance(state, 0, alone) < 1:
+        while routine.advance(state, 0, serial_for) < 1:
             pass
 
     axes = [set(row) for row in np.split(program.axis_variable, program.axis_start[1:-1])]

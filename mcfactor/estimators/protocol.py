@@ -30,13 +30,13 @@ Arrays = dict[str, np.ndarray]  # of numbers or booleans
 Findings = dict[str, Any]  # values by the name of their variable in the result's schema
 Result = TypeVar("Result")
 
-# crew(function, parts) calls function(part) for each part in range(parts), on spare threads where
-# there are any, and returns when all are done. The parts must not depend on each other.
-Crew = Callable[[Callable[[int], object], int], None]
+# parallel_for(function, parts) calls function(part) for each part in range(parts), on idle threads
+# where there are any, and returns when all are done. The parts must not depend on each other.
+ParallelFor = Callable[[Callable[[int], object], int], None]
 
 
-def alone(function: Callable[[int], object], parts: int) -> None:
-    """The crew of one thread."""
+def serial_for(function: Callable[[int], object], parts: int) -> None:
+    """Run the parts one after another on the calling thread."""
     for part in range(parts):
         function(part)
 
@@ -75,7 +75,7 @@ class Routine(ABC):
         """A task's first state."""
 
     @abstractmethod
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         """Do up to about 50 ms of work, without the GIL, and give the share done: 1 at the end.
 
         The state changes in place, and may gain, lose or replace arrays. Between calls it may be

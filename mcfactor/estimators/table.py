@@ -76,7 +76,7 @@ ESTIMATORS = {
     ),
     "frontier": Estimator(
         "mcfactor.estimators.frontier",
-        "Contracts the graph sparsely with unbiased thinning; for a severe sign.",
+        "Contracts the graph sparsely with unbiased resampling; for a severe sign.",
         takes_samples=True,
         gives_expectations=True,
         contends=True,

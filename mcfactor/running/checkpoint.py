@@ -9,7 +9,7 @@ from mcfactor.errors import InputError
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.running.checkpoint_file import read_checkpoint, write_checkpoint
 from mcfactor.running.file_lock import FileLock
-from mcfactor.running.ledger import Record
+from mcfactor.running.record import Record
 from mcfactor.version import __version__
 
 SAVE_SECONDS = 2.0
@@ -21,10 +21,10 @@ class Checkpoint:
     """Locks the file and loads it into the records, or refuses it and leaves it alone."""
 
     def __init__(
-        self, path: Path, subject: str, arguments: dict[str, Any], records: Sequence[Record]
+        self, path: Path, fingerprint: str, arguments: dict[str, Any], records: Sequence[Record]
     ) -> None:
         self._path, self._records = path, records
-        self._header = {"subject": subject, "arguments": arguments, "version": __version__}
+        self._header = {"subject": fingerprint, "arguments": arguments, "version": __version__}
         self._due = time.monotonic() + SAVE_SECONDS
         # Why the last save failed, if it did. The run goes on.
         self.failure: str | None = None

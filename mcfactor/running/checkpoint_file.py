@@ -19,7 +19,7 @@ import numpy as np
 from mcfactor.errors import InputError
 from mcfactor.estimators.protocol import Arrays
 from mcfactor.formats.atomic import replacing_with
-from mcfactor.running.ledger import Record
+from mcfactor.running.record import Record
 
 FORMAT_VERSION = 1
 

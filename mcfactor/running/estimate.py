@@ -17,8 +17,8 @@ from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.dataset import result_dataset
 from mcfactor.results.schema import FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
-from mcfactor.running.course import Course
-from mcfactor.running.ledger import digest
+from mcfactor.running.job_state import JobState
+from mcfactor.running.record import digest
 from mcfactor.running.run import Run
 
 
@@ -57,7 +57,7 @@ def estimate(
         chains (ogata_tanemura), sweeps over all particles (annealed) or keys (frontier). It may
         round up to whole groups of chains.
     paths : int, optional
-        Independent repeats, whose spread gives the error. By default 32, or 16 where dear.
+        Independent repeats, whose spread gives the error. By default 32, or 16 for long paths.
     tolerance, abs_tolerance, time_limit : float, optional
         Run until Z's relative error is below the first, or its absolute error below the second,
         or the seconds are spent. With no `samples` the defaults are 0.01, none and 60.
@@ -134,12 +134,12 @@ def launch(
     arguments: Arguments,
     extra_fields: Mapping[str, Field] | None = None,
     labels: Mapping[str, Any] | None = None,
-    **wishes: Any,
+    **quantities: Any,
 ) -> Run:
-    """Run each estimator on one graph. `wishes` are further fields of the requests."""
+    """Run each estimator on one graph. `quantities` are further fields of the requests."""
     bins = arguments.bins_of(graph)
-    courses = [
-        _course_of(name, graph, replace(arguments.request(name, bins), **wishes))
+    jobs = [
+        _job_state(name, graph, replace(arguments.request(name, bins), **quantities))
         for name in arguments.names
     ]
     axes, attributes = {"estimator": arguments.estimator}, arguments.attributes(graph)
@@ -148,12 +148,12 @@ def launch(
     def assemble(findings: list[Findings]) -> xr.Dataset:
         return result_dataset(findings, axes, bins, attributes, fields, labels)
 
-    subject = digest((graph.fingerprint, wishes))
-    return Run(courses, assemble, arguments, subject, isinstance(arguments.estimator, str))
+    fingerprint = digest((graph.fingerprint, quantities))
+    return Run(jobs, assemble, arguments, fingerprint, isinstance(arguments.estimator, str))
 
 
-def _course_of(name: str, graph: FlatGraph, request: Request) -> Course:
+def _job_state(name: str, graph: FlatGraph, request: Request) -> JobState:
     def job() -> Job:  # so that a job's import and first checks happen on the run's thread
         return (yield from ESTIMATORS[name].job(graph, request))
 
-    return Course(job(), request.time_limit, name)
+    return JobState(job(), request.time_limit, name)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcfactor.errors import InputError
-from mcfactor.estimators.protocol import Routine, alone
+from mcfactor.estimators.protocol import Routine, serial_for
 from mcfactor.running.workers import Attempt, Workers, copied, work_on
 from mcfactor.version import __version__
 
@@ -89,7 +89,7 @@ def mcfactor_task(parcel: _Parcel) -> list[Attempt] | None:
         replace(each, state=None if each.state is None else copied(each.state))
         for each in parcel.attempts
     ]
-    return work_on(routine, attempts, parcel.seconds, alone)
+    return work_on(routine, attempts, parcel.seconds, serial_for)
 
 
 class Remote(Workers):

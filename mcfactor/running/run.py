@@ -21,7 +21,7 @@ from mcfactor.estimators.protocol import Findings
 from mcfactor.running.arguments import Arguments
 from mcfactor.running.blas import single_threaded_blas
 from mcfactor.running.checkpoint import Checkpoint
-from mcfactor.running.course import Course
+from mcfactor.running.job_state import JobState
 from mcfactor.running.progress import Bar, Reporter, someone_is_watching
 from mcfactor.running.remote import Remote, remote_workers
 from mcfactor.running.scheduler import Scheduler
@@ -41,20 +41,20 @@ class Run:
 
     def __init__(
         self,
-        courses: Sequence[Course],
+        jobs: Sequence[JobState],
         assemble: Callable[[list[Findings]], xr.Dataset],
         arguments: Arguments,
-        subject: str = "",
+        fingerprint: str = "",
         raises_refusal: bool = False,
     ) -> None:
-        # `subject` tells a checkpoint of this work from one of other work with equal arguments.
-        self._courses, self._assemble, self._arguments = courses, assemble, arguments
-        self._subject, self._raises_refusal = subject, raises_refusal
+        # `fingerprint` tells a checkpoint of this work from one of other work with equal arguments.
+        self._jobs, self._assemble, self._arguments = jobs, assemble, arguments
+        self._fingerprint, self._raises_refusal = fingerprint, raises_refusal
         self._stopping, self._ended = threading.Event(), threading.Event()
         self._lock = threading.Lock()
         self._seconds_before = 0.0
-        for course in courses:
-            course.lasting = arguments.checkpoint is not None
+        for job in jobs:
+            job.is_checkpointed = arguments.checkpoint is not None
         self._launch()
 
     @property
@@ -70,12 +70,12 @@ class Run:
     @property
     def error(self) -> BaseException | None:
         """The exception that `wait` raises, if there is one."""
-        return self._failure or (self._courses[0].refusal if self._raises_refusal else None)
+        return self._failure or (self._jobs[0].refusal if self._raises_refusal else None)
 
     @property
     def progress(self) -> float:
         """The share of the work that is done, from 0 to 1, as far as it can be told."""
-        return sum(course.progress() for course in self._courses) / max(1, len(self._courses))
+        return sum(job.progress() for job in self._jobs) / max(1, len(self._jobs))
 
     @property
     def seconds_left(self) -> float | None:
@@ -101,12 +101,12 @@ class Run:
         with self._lock:
             if self._stopping.is_set():
                 self._ended.wait()
-            if self.running or all(course.finished for course in self._courses):
+            if self.running or all(job.finished for job in self._jobs):
                 return self
-            if all(course.finished or course.out_of_time for course in self._courses):
-                for course in self._courses:
-                    course.deadline = course.record.seconds + course.time_limit
-                    course.out_of_time = False
+            if all(job.finished or job.out_of_time for job in self._jobs):
+                for job in self._jobs:
+                    job.deadline = job.record.seconds + job.time_limit
+                    job.out_of_time = False
             self._launch()
         return self
 
@@ -154,7 +154,7 @@ class Run:
             self.stop()
             if self.error:
                 raise
-            if all(course.finished or course.out_of_time for course in self._courses):
+            if all(job.finished or job.out_of_time for job in self._jobs):
                 ending = {"stopped_by": "user"}  # or a loop over many runs could not tell
         if error := self.error:
             raise error
@@ -162,7 +162,7 @@ class Run:
 
     def _findings(self) -> list[Findings]:
         stopped = self._stopping.is_set() or self._ended.is_set()
-        return [course.findings(stopped) for course in self._courses]
+        return [job.findings(stopped) for job in self._jobs]
 
     def _launch(self) -> None:
         arguments = self._arguments
@@ -173,8 +173,8 @@ class Run:
         )
         self._checkpoint: Checkpoint | None = None
         if path := arguments.checkpoint:
-            records = [course.record for course in self._courses]
-            self._checkpoint = Checkpoint(path, self._subject, arguments.record(), records)
+            records = [job.record for job in self._jobs]
+            self._checkpoint = Checkpoint(path, self._fingerprint, arguments.record(), records)
         self._failure: BaseException | None = None
         self._launched_at = time.monotonic()
         self._stopping, self._ended = threading.Event(), threading.Event()
@@ -194,7 +194,7 @@ class Run:
                 if self._checkpoint:
                     cleanup.callback(self._checkpoint.close)
                 cleanup.callback(workers.close)
-                Scheduler(self._courses, workers, memory, self._checkpoint, self._stopping).run()
+                Scheduler(self._jobs, workers, memory, self._checkpoint, self._stopping).run()
         except BaseException as failure:
             self._failure = failure
         self._seconds_before += time.monotonic() - self._launched_at
@@ -204,7 +204,7 @@ class Run:
         for source in (self._checkpoint, self._reporter):
             if source and source.failure:
                 warnings.warn(source.failure, RuntimeWarning, stacklevel=_users_stack_level())
-        timed_out = any(course.out_of_time for course in self._courses)
+        timed_out = any(job.out_of_time for job in self._jobs)
         if timed_out and isinstance(self._workers, Remote) and self._workers.is_silent:
             warnings.warn(_SILENT_EXECUTOR, RuntimeWarning, stacklevel=_users_stack_level())
         doubted = [each for each in findings if each.get("status") == "unreliable"]
@@ -214,9 +214,9 @@ class Run:
             warnings.warn(message + others, UnreliableWarning, stacklevel=_users_stack_level())
 
 
-def findings_of(courses: Sequence[Course], arguments: Arguments) -> list[Findings]:
-    """Run the courses to their end, for a caller that needs no dataset and judges for itself."""
-    return Run(courses, lambda _: xr.Dataset(), arguments)._await(math.inf) or []
+def findings_of(jobs: Sequence[JobState], arguments: Arguments) -> list[Findings]:
+    """Run the jobs to their end, for a caller that needs no dataset and judges for itself."""
+    return Run(jobs, lambda _: xr.Dataset(), arguments)._await(math.inf) or []
 
 
 def _users_stack_level() -> int:

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 from mcfactor.running.checkpoint import Checkpoint
-from mcfactor.running.course import Course
+from mcfactor.running.job_state import JobState
 from mcfactor.running.workers import Attempt, Workers
 
 _POLL_SECONDS = 0.05
@@ -17,7 +17,7 @@ _POLL_SECONDS = 0.05
 
 @dataclass
 class _Bundle:
-    course: Course
+    job: JobState
     indices: list[int]
     attempts: list[Attempt]
 
@@ -30,7 +30,7 @@ class Scheduler:
 
     def __init__(
         self,
-        courses: Sequence[Course],
+        jobs: Sequence[JobState],
         workers: Workers,
         memory_limit: float,
         checkpoint: Checkpoint | None,
@@ -38,8 +38,8 @@ class Scheduler:
     ) -> None:
         self._workers, self._memory_limit = workers, memory_limit
         self._checkpoint, self._stopping = checkpoint, stopping
-        self._unopened = iter(courses)
-        self._open: list[Course] = []
+        self._unopened = iter(jobs)
+        self._open: list[JobState] = []
         self._under_way: dict[Future, _Bundle] = {}
         self._returned: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._clock = time.monotonic()
@@ -65,50 +65,50 @@ class Scheduler:
         capacity, position = self._workers.capacity(), 0
         while len(self._under_way) < capacity and not self._stopping.is_set():
             if position == len(self._open):
-                if (course := next(self._unopened, None)) is None:
+                if (job := next(self._unopened, None)) is None:
                     return
-                self._open.append(course)
-            course = self._open[position]
-            if course.needs_plan:
+                self._open.append(job)
+            job = self._open[position]
+            if job.needs_plan:
                 self._tick()
-                course.plan()
+                job.plan()
                 self._tick()
                 if self._checkpoint and not self._under_way and self._checkpoint.is_due():
                     self._checkpoint.save()
-            elif course.finished or (course.seconds_left <= 0 and not course.under_way):
-                course.out_of_time = not course.finished
+            elif job.finished or (job.seconds_left <= 0 and not job.under_way):
+                job.out_of_time = not job.finished
                 del self._open[position]
-            elif not course.waiting or course.seconds_left <= 0:
+            elif not job.waiting or job.seconds_left <= 0:
                 position += 1
-            elif self._fits(course):
-                self._submit(course, capacity)
+            elif self._fits(job):
+                self._submit(job, capacity)
             else:
                 return
 
-    def _fits(self, course: Course) -> bool:
+    def _fits(self, job: JobState) -> bool:
         """Whether memory allows the next task. One is always allowed, or nothing would run."""
-        if course.waiting[0] in course.begun or not self._under_way:
+        if job.waiting[0] in job.begun or not self._under_way:
             return True
         held = sum(
-            max(bundle.course.round.tasks[index].memory for index in bundle.indices)
+            max(bundle.job.round.tasks[index].memory for index in bundle.indices)
             for bundle in self._under_way.values()
         )
-        return held + course.round.tasks[course.waiting[0]].memory <= self._memory_limit
+        return held + job.round.tasks[job.waiting[0]].memory <= self._memory_limit
 
-    def _submit(self, course: Course, capacity: int) -> None:
-        tasks = course.round.tasks
-        routine = tasks[course.waiting[0]].routine
-        bundle, work = _Bundle(course, [], []), 0.0
+    def _submit(self, job: JobState, capacity: int) -> None:
+        tasks = job.round.tasks
+        routine = tasks[job.waiting[0]].routine
+        bundle, work = _Bundle(job, [], []), 0.0
         self._tick()
-        for _ in range(math.ceil(len(course.waiting) / (capacity - len(self._under_way)))):
-            if tasks[course.waiting[0]].routine is not routine or work > self._workers.bundle_work:
+        for _ in range(math.ceil(len(job.waiting) / (capacity - len(self._under_way)))):
+            if tasks[job.waiting[0]].routine is not routine or work > self._workers.bundle_work:
                 break
-            index, attempt = course.take()
+            index, attempt = job.take()
             bundle.indices.append(index)
             bundle.attempts.append(attempt)
             work += tasks[index].work
         try:
-            future = self._workers.submit(routine, bundle.attempts, course.seconds_left)
+            future = self._workers.submit(routine, bundle.attempts, job.seconds_left)
         except Exception as error:
             future = Future()
             future.set_exception(error)
@@ -128,11 +128,11 @@ class Scheduler:
         if not self._workers.shares_state:
             # A cluster may have no workers at all, and must not hold a job past its limit.
             for overdue, bundle in list(self._under_way.items()):
-                if bundle.course.seconds_left < -0.5:
+                if bundle.job.seconds_left < -0.5:
                     self._abandon(overdue)
 
     def _settle(self) -> None:
-        """Wait until no worker is changing a state that the courses hold."""
+        """Wait until no worker is changing a state that the jobs hold."""
         if self._workers.shares_state:
             self._workers.recall.set()
             while self._under_way:
@@ -150,11 +150,11 @@ class Scheduler:
             if self._workers.shares_state:  # a failure may have left them half changed
                 attempts = [replace(each, state=None, summary=None) for each in attempts]
         for index, attempt in zip(bundle.indices, attempts, strict=True):
-            bundle.course.give_back(index, attempt)
+            bundle.job.give_back(index, attempt)
 
     def _tick(self) -> None:
         now = time.monotonic()
-        for course in self._open:
-            if course.under_way:
-                course.record.seconds += now - self._clock
+        for job in self._open:
+            if job.under_way:
+                job.record.seconds += now - self._clock
         self._clock = now

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.running.blas import single_threaded_blas
 
 
@@ -31,7 +31,7 @@ def work_on(
     routine: Routine,
     attempts: list[Attempt],
     seconds: float,
-    crew: Crew,
+    parallel_for: ParallelFor,
     recalled: Callable[[], bool] = lambda: False,
 ) -> list[Attempt]:
     """Advance the attempts one after another, until all are finished or the time is spent."""
@@ -41,7 +41,7 @@ def work_on(
             if attempt.state is None:
                 attempt.state = routine.begin(attempt.stream, attempt.arguments)
             while attempt.summary is None:
-                attempt.share = routine.advance(attempt.state, attempt.goal, crew)
+                attempt.share = routine.advance(attempt.state, attempt.goal, parallel_for)
                 if attempt.share >= 1:
                     attempt.summary = copied(routine.summarise(attempt.state))
                     if not attempt.goal:
@@ -93,13 +93,15 @@ class Threads(Workers):
 
     def submit(self, routine: Routine, attempts: list[Attempt], seconds: float) -> Future:
         turn = min(seconds, self._TURN_SECONDS)
-        return self._pool.submit(work_on, routine, attempts, turn, self._crew, self.recall.is_set)
+        return self._pool.submit(
+            work_on, routine, attempts, turn, self._parallel_for, self.recall.is_set
+        )
 
     def close(self) -> None:
         self.recall.set()
         self._pool.shutdown()
 
-    def _crew(self, function: Callable[[int], object], parts: int) -> None:
+    def _parallel_for(self, function: Callable[[int], object], parts: int) -> None:
         numbers = itertools.count()
 
         def take_parts() -> None:

@@ -15,7 +15,7 @@ from scipy.special import ndtr, stdtrit
 _SKEW_WIDENING = 1.5
 
 
-class Estimate(NamedTuple):
+class LogValue(NamedTuple):
     """A complex value and the standard error of it, in the order that `z_findings` takes."""
 
     log_abs: Any
@@ -40,17 +40,17 @@ def scaled(log_abs: ArrayLike, phase: ArrayLike = 0.0) -> tuple[np.ndarray, np.n
     return np.exp(log_abs - log_scale[..., None]) * direction, log_scale
 
 
-def unscaled(value: ArrayLike, error: ArrayLike, log_scale: ArrayLike) -> Estimate:
+def unscaled(value: ArrayLike, error: ArrayLike, log_scale: ArrayLike) -> LogValue:
     """The estimate exp(`log_scale`) (`value` ± `error`)."""
     value = np.asarray(value) + 0j  # so that a negative real has the phase +π
     with np.errstate(divide="ignore"):
         parts = np.log(np.abs(value)) + log_scale, np.angle(value), np.log(error) + log_scale
-    return Estimate(*(part if np.ndim(part) else float(part) for part in parts))
+    return LogValue(*(part if np.ndim(part) else float(part) for part in parts))
 
 
 def path_mean(
     log_abs: ArrayLike, phase: ArrayLike = 0.0, weights: ArrayLike | None = None
-) -> Estimate:
+) -> LogValue:
     """The mean of the paths' values exp(`log_abs` + i `phase`); -inf is a path that gave 0.
 
     `weights`, one a path, must not depend on the values; the work of each is the usual choice.

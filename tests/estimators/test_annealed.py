@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import mcfactor as mc
 from mcfactor.estimators.annealed import job
-from mcfactor.estimators.protocol import Stream, alone
+from mcfactor.estimators.protocol import Stream, serial_for
 from mcfactor.estimators.request import Request
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.factor_graph import flat_of
@@ -233,7 +233,7 @@ def forecasts(graph):
 
 def finished(task):
     state = task.routine.begin(task.stream, task.arguments)
-    while task.routine.advance(state, task.goal, alone) < 1:
+    while task.routine.advance(state, task.goal, serial_for) < 1:
         pass
     return task.routine.summarise(state)
 

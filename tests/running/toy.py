@@ -24,7 +24,7 @@ class Walk(Routine):
     def begin(self, stream, arguments):
         return {"word": stream.sequence().generate_state(1, np.uint64), "sum": np.zeros(2)}
 
-    def advance(self, state, goal, crew):
+    def advance(self, state, goal, parallel_for):
         if state["sum"][1] == self.fail_at:
             raise ArithmeticError("failed on purpose")
         if state["sum"][1] < goal:

@@ -12,7 +12,16 @@ import numpy as np
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.findings import one_bin_findings, unsigned_findings
-from mcfactor.estimators.protocol import Arrays, Crew, Findings, Round, Routine, Steps, Stream, Task
+from mcfactor.estimators.protocol import (
+    Arrays,
+    Findings,
+    ParallelFor,
+    Round,
+    Routine,
+    Steps,
+    Stream,
+    Task,
+)
 from mcfactor.estimators.request import Request
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
@@ -92,7 +101,7 @@ class Batch(Routine):
         sums = self.plan.evaluate(arguments["graphs"])
         return dict(zip(("log_z", "phase", "log_error"), sums, strict=True))
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         return 1.0
 
     def summarise(self, state: Arrays) -> Arrays:

@@ -14,11 +14,20 @@ import xarray as xr
 
 from mcfactor.analysis.scans.points import Points
 from mcfactor.errors import InputError, RefusedError
-from mcfactor.estimators.protocol import Arrays, Crew, Findings, Job, Round, Routine, Stream, Task
+from mcfactor.estimators.protocol import (
+    Arrays,
+    Findings,
+    Job,
+    ParallelFor,
+    Round,
+    Routine,
+    Stream,
+    Task,
+)
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.results.schema import FIELDS
 from mcfactor.running.arguments import check_arguments
-from mcfactor.running.course import Course
+from mcfactor.running.job_state import JobState
 from mcfactor.running.run import Run
 from mcfactor.running.scan_point import SCAN_POINT, ScanPoint
 
@@ -49,7 +58,7 @@ class _Call(Routine):
         # Only on its way back from the worker: such scans have no checkpoint to store it in.
         return {"pickled": np.frombuffer(pickle.dumps(result), np.uint8)}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         return 1.0
 
     def summarise(self, state: Arrays) -> Arrays:
@@ -80,10 +89,10 @@ def launch_function(points: Points, function: Callable[..., Any], given: dict[st
             raise RefusedError(summary["refusal"].tobytes().decode())
         return {"dataset": pickle.loads(summary["pickled"].tobytes())}
 
-    courses = [Course(job(point), math.inf, "") for point in range(len(points))]
+    jobs = [JobState(job(point), math.inf, "") for point in range(len(points))]
 
     attributes = {"seed": str(arguments.seed)}
-    return Run(courses, lambda found: _stacked(found, points).assign_attrs(attributes), arguments)
+    return Run(jobs, lambda found: _stacked(found, points).assign_attrs(attributes), arguments)
 
 
 def _sectors(shared: PhaseBins) -> int | None:

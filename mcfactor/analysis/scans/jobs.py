@@ -1,4 +1,4 @@
-"""Estimators at each point of a scan, as the courses of one run."""
+"""Estimators at each point of a scan, as the jobs of one run."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.results.schema import BIN_FIELDS
 from mcfactor.running.arguments import Arguments
-from mcfactor.running.course import Course
+from mcfactor.running.job_state import JobState
 
 # Further fields of a point's request, given its number and its graph.
-Wishes = Callable[[int, FactorGraph], dict[str, Any]]
+Quantities = Callable[[int, FactorGraph], dict[str, Any]]
 
 
 class PointJobs:
-    """A course for each point and estimator; with a batch, also one ahead of each group of points.
+    """A job for each point and estimator; with a batch, also one ahead of each group of points.
 
-    Courses start in order. So a group's course has picked the points that suit the batch by the
-    time that their own courses start, and those then end at once.
+    Jobs start in order. So a group's job has picked the points that suit the batch by the
+    time that their own jobs start, and those then end at once.
     """
 
     def __init__(
@@ -36,28 +36,28 @@ class PointJobs:
         arguments: Arguments,
         bins: PhaseBins,
         batch: Batch | None,
-        wishes: Wishes | None = None,
+        quantities: Quantities | None = None,
     ) -> None:
         self._points, self._arguments, self._bins = points, arguments, bins
-        self._batch, self._wishes = batch, wishes
+        self._batch, self._quantities = batch, quantities
         self._batched: set[int] = set()
 
-    def courses(self) -> list[Course]:
-        names, courses = self._arguments.names, []
+    def states(self) -> list[JobState]:
+        names, jobs = self._arguments.names, []
         limits = [self._request(name).time_limit for name in names]
         for group in self._groups():
             if self._batch:
                 job = self._batch_job(self._batch, group)
-                courses.append(Course(job, limits[0] * len(group), names[0]))
-            courses += [
-                Course(self._point_job(name, point), limit, name)
+                jobs.append(JobState(job, limits[0] * len(group), names[0]))
+            jobs += [
+                JobState(self._point_job(name, point), limit, name)
                 for point in group
                 for name, limit in zip(names, limits, strict=True)
             ]
-        return courses
+        return jobs
 
     def by_point(self, findings: list[Findings]) -> list[Findings]:
-        """From the findings of the courses, those of each point and estimator."""
+        """From the findings of the jobs, those of each point and estimator."""
         if not self._batch:
             return findings
         found, remaining = [], iter(findings)
@@ -82,7 +82,7 @@ class PointJobs:
     def _batch_job(self, batch: Batch, group: range) -> Job:
         request, graphs = self._request(self._arguments.names[0], "batch", group.start), {}
         for point in group:
-            with suppress(RefusedError):  # the point's own course will report it
+            with suppress(RefusedError):  # the point's own job will report it
                 graph = self._points.take(point)
                 if batch.takes(flat_of(graph), request):
                     graphs[point] = flat_of(graph)
@@ -96,8 +96,8 @@ class PointJobs:
         if point in self._batched:
             return {}
         graph, request = self._points.take(point), self._request(name, "point", point)
-        if self._wishes:
-            request = replace(request, **self._wishes(point, graph))
+        if self._quantities:
+            request = replace(request, **self._quantities(point, graph))
         if request.wants_bins:
             return (yield from ESTIMATORS[name].job(flat_of(graph), request))
         # No shared bins were sought, and a job works best with the graph's own.

@@ -19,7 +19,7 @@ from mcfactor.analysis.observables import (
 )
 from mcfactor.analysis.scans.batch import Batch
 from mcfactor.analysis.scans.function import launch_function
-from mcfactor.analysis.scans.jobs import PointJobs, Wishes
+from mcfactor.analysis.scans.jobs import PointJobs, Quantities
 from mcfactor.analysis.scans.points import Points, checked_axes
 from mcfactor.errors import InputError
 from mcfactor.estimators.protocol import Findings
@@ -29,7 +29,7 @@ from mcfactor.results.dataset import result_dataset
 from mcfactor.results.schema import FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
 from mcfactor.running.estimate import estimate
-from mcfactor.running.ledger import digest
+from mcfactor.running.record import digest
 from mcfactor.running.run import Run
 
 
@@ -144,7 +144,7 @@ def _launch_expectations(points: Points, arguments: dict[str, Any]) -> Run:
 
     names = list(observables(*points.first()))
 
-    def wishes(point: int, graph: FactorGraph) -> dict[str, Any]:
+    def quantities(point: int, graph: FactorGraph) -> dict[str, Any]:
         own = observables(point, graph)
         if own.keys() != set(names):
             raise InputError(
@@ -154,7 +154,7 @@ def _launch_expectations(points: Points, arguments: dict[str, Any]) -> Run:
         return {"observables": tuple(own[name] for name in names)}
 
     labels = {"observable": np.array(names)}
-    return _launch(points, checked, OBSERVABLE_FIELDS, lambda _: labels, wishes)
+    return _launch(points, checked, OBSERVABLE_FIELDS, lambda _: labels, quantities)
 
 
 def _launch(
@@ -162,17 +162,19 @@ def _launch(
     arguments: Arguments,
     extra_fields: Mapping[str, Field] | None = None,
     labels: Callable[[list[Findings]], Mapping[str, Any]] = lambda _: {},
-    wishes: Wishes | None = None,
+    quantities: Quantities | None = None,
 ) -> Run:
     bins = points.shared_bins(arguments)
     examples = [points.first(), *points.graphs([len(points) // 3, len(points) - 1])]
     graphs = [flat_of(graph) for _, graph in examples]
-    batch = None if wishes else Batch.of(graphs, arguments)
-    jobs = PointJobs(points, arguments, bins, batch, wishes)
+    batch = None if quantities else Batch.of(graphs, arguments)
+    jobs = PointJobs(points, arguments, bins, batch, quantities)
     axes = {**points.axes, "estimator": arguments.estimator}
     fields = FIELDS | dict(extra_fields or {})
     fingerprint = digest((list(points.axes.items()), [graph.fingerprint for graph in graphs]))
-    subject = digest((fingerprint, [wishes(*each) for each in examples] if wishes else None))
+    identity = digest(
+        (fingerprint, [quantities(*each) for each in examples] if quantities else None)
+    )
 
     def assemble(findings: list[Findings]) -> xr.Dataset:
         attributes = arguments.attributes(graphs[0]) | {"fingerprint": fingerprint}
@@ -182,4 +184,4 @@ def _launch(
             found = [each | {"variable_count": counts.get(k)} for k, each in enumerate(found)]
         return result_dataset(found, axes, bins, attributes, fields, labels(found))
 
-    return Run(jobs.courses(), assemble, arguments, subject)
+    return Run(jobs.states(), assemble, arguments, identity)

@@ -116,7 +116,7 @@ def _samples(
 ) -> list[Sample]:
     points = Points(lambda z: build(z), {"z": np.array(places)})
     jobs = PointJobs(points, arguments, PhaseBins(1, exact=False), batch)
-    return [_sample(each) for each in jobs.by_point(findings_of(jobs.courses(), arguments))]
+    return [_sample(each) for each in jobs.by_point(findings_of(jobs.states(), arguments))]
 
 
 def _sample(findings: Findings) -> Sample:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms import belief
 
@@ -83,7 +83,7 @@ class SectorSearch(Routine):
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
         return {"seed": stream.sequence().generate_state(4)}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         graph, generator = self.unsigned, np.random.default_rng(state["seed"])
         points = belief.fixed_points(
             graph, generator, _RESTARTS, sweeps=self._sweeps, tolerance=_TOLERANCE

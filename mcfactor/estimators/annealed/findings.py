@@ -17,7 +17,7 @@ from mcfactor.estimators.annealed.stage import Stage
 from mcfactor.estimators.protocol import Findings
 from mcfactor.estimators.request import Request
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.statistics.means import Estimate, standard_error, unscaled
+from mcfactor.statistics.means import LogValue, standard_error, unscaled
 from mcfactor.statistics.status import status_of, z_findings
 from mcfactor.statistics.stopping import resolving_cost
 from mcfactor.statistics.tails import effective_samples, pareto_k, paths_doubt
@@ -116,7 +116,7 @@ class Knowledge:
         return Moments(self.sums, self.sectors, self.simplified, self.request)
 
     @cached_property
-    def _z(self) -> Estimate:
+    def _z(self) -> LogValue:
         return _mean(self.sums.pool, self.sums.pool.signs)
 
     def _bin_findings(self) -> Findings:
@@ -143,12 +143,12 @@ class Knowledge:
             "trace_samples": np.array([point.samples for point in self.trace]),
         }
 
-    def _path_bins(self) -> Estimate:
+    def _path_bins(self) -> LogValue:
         """Each path's bins, the zero bin last; it has no errors."""
         log_abs, phase, _ = _of_paths(self.sums.pool, self.sums.pool.means["by_bin"])
         log_abs = _seen(log_abs)
         zero_bin = np.full(self.sums.paths, -math.inf)
-        return Estimate(np.vstack([log_abs, zero_bin]), _unknown_with(phase, log_abs), None)
+        return LogValue(np.vstack([log_abs, zero_bin]), _unknown_with(phase, log_abs), None)
 
     def _counts(self) -> _Counts:
         graph, bins, paths = self.simplified.graph, self.request.bins, self.sums.paths
@@ -183,7 +183,7 @@ def _zero_count(
     return logs[-1], error * math.exp(graph.log_state_count - logs[-1]), logs[:-1]
 
 
-def _mean(pool: Stage, means: np.ndarray) -> Estimate:
+def _mean(pool: Stage, means: np.ndarray) -> LogValue:
     """The mean over the paths of their weights times these means."""
     weights, log_scale = pool.relative_weights
     values = weights * means
@@ -193,7 +193,7 @@ def _mean(pool: Stage, means: np.ndarray) -> Estimate:
     return unscaled(values.mean(axis=-1), error, log_scale)
 
 
-def _of_paths(pool: Stage, means: np.ndarray) -> Estimate:
+def _of_paths(pool: Stage, means: np.ndarray) -> LogValue:
     return unscaled(means, 0.0, pool.log_weights)
 
 

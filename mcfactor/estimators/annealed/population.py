@@ -12,7 +12,7 @@ import numpy as np
 from mcfactor.estimators.annealed._readings import Observables, Readings
 from mcfactor.estimators.annealed._walk import Walk
 from mcfactor.estimators.annealed.schedule import Route, Schedule, segment_edges
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of
@@ -116,7 +116,7 @@ class Population(Routine):
 
     @property
     def spacing(self) -> int:
-        """Sweeps to a reading: successive states are alike, so a dear reading can wait."""
+        """Sweeps to a reading: successive states are alike, so a costly reading can wait."""
         if self.route.is_idle:
             return 1
         return min(_MAX_SPACING, max(1, int(self._look_work / (self.kernel.sweep_work + 1e-9))))
@@ -152,7 +152,7 @@ class Population(Routine):
             state[name] = np.zeros((paths, columns), float if name == "hits" else complex)
         return state
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         chains, planned, done = self.kernel.bind(state), state["planned"], state["done"]
         works = np.array([self.step_work, self.reading_work])
         steps, readings = np.minimum(planned - done, np.ceil(_CHUNK_WORK / works)).astype(int)

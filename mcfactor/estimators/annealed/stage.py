@@ -11,7 +11,7 @@ import numpy as np
 
 from mcfactor.estimators.annealed.population import SUMS
 from mcfactor.estimators.protocol import Arrays
-from mcfactor.statistics.means import Estimate, path_mean, scaled, standard_error
+from mcfactor.statistics.means import LogValue, path_mean, scaled, standard_error
 
 _BOUND_ERRORS = 5.0
 _READINGS_PER_INDEPENDENT = 4
@@ -44,7 +44,7 @@ class Stage:
         return cls(log_weights, means, hits * (log_weights > -math.inf), samples, work)
 
     @cached_property
-    def unsigned(self) -> Estimate:
+    def unsigned(self) -> LogValue:
         return path_mean(self.log_weights)
 
     @property

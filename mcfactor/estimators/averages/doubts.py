@@ -17,7 +17,7 @@ from mcfactor.estimators.averages.pilot import Pilot
 from mcfactor.estimators.averages.pooling import Pooled
 from mcfactor.estimators.averages.tallies import Histogram, Tallies
 from mcfactor.graph.bins import PhaseBins
-from mcfactor.statistics.means import Estimate
+from mcfactor.statistics.means import LogValue
 from mcfactor.statistics.mixing import MAX_R_HAT, r_hat_of_variances
 from mcfactor.statistics.tails import MAX_PARETO_K, MIN_PATHS, pareto_k_of_tail, tail_length
 
@@ -84,7 +84,7 @@ def judge(
     return verdict.overruled(_count_doubt(formulas, draws))
 
 
-def gap_doubt(by_chains: Estimate, by_draws: Estimate, draws_trusted: bool) -> str | None:
+def gap_doubt(by_chains: LogValue, by_draws: LogValue, draws_trusted: bool) -> str | None:
     """Uniform draws err low, so only trusted ones can show that the chains' sum is too high."""
     gap = by_draws.log_abs - by_chains.log_abs
     allowed = _MAX_GAP * math.hypot(by_chains.rel_error, by_draws.rel_error)

@@ -16,7 +16,7 @@ from mcfactor.estimators.averages.pooling import Pooled, pool
 from mcfactor.estimators.averages.tallies import Tallies
 from mcfactor.estimators.protocol import Findings
 from mcfactor.samplers.tally import HITS
-from mcfactor.statistics.means import Estimate, scaled, unscaled
+from mcfactor.statistics.means import LogValue, scaled, unscaled
 from mcfactor.statistics.status import status_of, z_findings
 from mcfactor.statistics.stopping import resolving_cost
 from mcfactor.transforms.simplify import Simplified
@@ -68,7 +68,7 @@ class Evidence:
         pooled, verdict = self.judged
         doubt, z, unsigned = verdict.doubts[-1], pooled.z, pooled.unsigned
         if unsigned.log_abs == -math.inf:
-            z = unsigned = Estimate(math.nan, math.nan, math.nan)
+            z = unsigned = LogValue(math.nan, math.nan, math.nan)
         cost, advice = ({}, "") if doubt else resolving_cost(z.log_abs, z.log_error, self.work)
         paths = self.formulas.values(*(each.sums for each in self._tallies))
         return {
@@ -152,7 +152,7 @@ class Evidence:
         return np.concatenate([restored, np.full_like(restored[:1], -math.inf)])
 
 
-def _vouched(own: Estimate, witness: Estimate) -> Estimate:
+def _vouched(own: LogValue, witness: LogValue) -> LogValue:
     """The estimate, with an error that reaches to the witness's value and takes in its error."""
     values, log_scale = scaled(
         np.stack([own.log_abs, witness.log_abs], -1), np.stack([own.phase, witness.phase], -1)

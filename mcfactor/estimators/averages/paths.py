@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.estimators.averages._chain_tally import tally_chains
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.lanes.streams import seeded_groups
@@ -106,7 +106,7 @@ class UniformPath(Path):
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
         return {**self._empty_state(), "random": seeded_groups(stream.sequence(), 1)[0]}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         # The sampler's bits depend on where a segment ends. So one that a goal cut short is
         # taken back, and drawn again in full.
         if "stop_done" in state and goal > state["done"]:
@@ -147,7 +147,7 @@ class ChainPath(Path):
         start_chains(self.kernel.bind(state), self.graph, stream.child("start").generator())
         return {**state, "moments": np.zeros((3, self.kernel.size)), "burnt": np.array(0)}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         chains = self.kernel.bind(state)
         if unburnt := self.burn_in - int(state["burnt"]):
             sweeps = min(unburnt, self.stride // chains.size + 1)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.protocol import Arrays, Crew, Round, Routine, Steps, Stream, Task
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each
 from mcfactor.samplers._chains import Chains
@@ -103,7 +103,7 @@ class PilotRun(Routine):
             "series": np.zeros((3, _WATCHED_CHAINS, 0)),
         }
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         if "proved_zero" in state:
             return 1.0
         chains, done = self.kernel.bind(state), state["series"].shape[-1]

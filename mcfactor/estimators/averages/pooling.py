@@ -10,17 +10,17 @@ from mcfactor.estimators.averages.formulas import BinValues, Formulas
 from mcfactor.estimators.averages.tallies import Tallies
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.samplers.parities import COEFFICIENT_DUST
-from mcfactor.statistics.means import Estimate, jackknife, unscaled
+from mcfactor.statistics.means import LogValue, jackknife, unscaled
 
 # So many states of a kind may be due without one showing: the error of an event never seen.
 _UNSEEN = 1.5
 
 
 class Pooled(NamedTuple):
-    counts: Estimate  # with the zero bin
-    bins: Estimate
-    unsigned: Estimate
-    z: Estimate
+    counts: LogValue  # with the zero bin
+    bins: LogValue
+    unsigned: LogValue
+    z: LogValue
     # Each bin's part of the unsigned sum.
     shares: np.ndarray
 
@@ -48,8 +48,8 @@ def pool(formulas: Formulas, graph: FlatGraph, draws: Tallies, chains: Tallies |
     estimates = np.array(unscaled(value, error, log_units[:, 0]))
     counts, bins, totals = np.split(estimates, [len(count_hits), -2], axis=1)
     shares = np.exp(whole.log_unsigned - log_units[-1])[:, 0]
-    unsigned, z = (Estimate(*each) for each in totals.T.tolist())
-    return Pooled(Estimate(*counts), Estimate(*bins), unsigned, z, shares)
+    unsigned, z = (LogValue(*each) for each in totals.T.tolist())
+    return Pooled(LogValue(*counts), LogValue(*bins), unsigned, z, shares)
 
 
 def _stacked(values: BinValues, log_units: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from mcfactor.estimators.boundary.state import (
     product_boundary,
     site_work,
 )
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.flat import FlatGraph
 
 CUTS = 5
@@ -104,7 +104,7 @@ class Sweeps(Routine):
             "total_discarded": np.zeros(len(bonds)),
         }
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         level, rows, width = int(state["level"]), *self.layout.shape
         if level >= goal:
             return 1.0

@@ -308,7 +308,7 @@ cdef class Compiler:
         return size
 
     cdef bint has_own_lanes(self, int left, double columns) noexcept nogil:
-        """Whether enough such axes lie close together; more columns repay a dearer gather."""
+        """Whether enough such axes lie close together; more columns repay a slower gather."""
         cdef double own = 1, shared = 1
         cdef int axis, variable
         for axis in range(self.tensors[left].axes):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mcfactor.estimators.exact.algebra import cyclic, series
-from mcfactor.estimators.exact.network import Network, Sums, TooDearError
+from mcfactor.estimators.exact.network import Network, OverBudgetError, Sums
 from mcfactor.estimators.exact.rounding import log_rounding
 from mcfactor.estimators.exact.wide import Wide, magnitudes
 from mcfactor.estimators.findings import bin_findings, unsigned_findings
@@ -23,7 +23,7 @@ def add_bins(
     for stage in (_bin_sums(network, bins, findings), _counts(network, simple, bins)):
         try:
             findings = findings | (yield from reporting(stage, findings))
-        except TooDearError:
+        except OverBudgetError:
             continue
     return findings
 
@@ -42,7 +42,7 @@ def _bin_sums(network: Network, bins: PhaseBins, known: Findings) -> Steps[Findi
             sums = yield from network.sums(
                 "bins", cyclic(bins.count), Wide(parts, numbers.exponent)
             )
-        except TooDearError:
+        except OverBudgetError:
             pass
         else:
             logs, errors = _logs(network, sums, graph.log_scale)

@@ -13,7 +13,7 @@ import numpy as np
 from mcfactor.estimators.exact.algebra import Algebra
 from mcfactor.estimators.exact.program import Program
 from mcfactor.estimators.exact.wide import ZERO_EXPONENT, Wide, widened
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.lanes.builds import load
 
 _TURN_WORK = 0.04
@@ -62,7 +62,7 @@ class Contraction(Routine):
             "underflowed": np.zeros((), bool),
         }
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         run, number, step, piece = state["place"].tolist()
         runs, slices, steps = len(state["dithers"]), self.program.slices, len(self.program.steps)
         work = 0.0
@@ -70,7 +70,9 @@ class Contraction(Routine):
             if step == piece == 0:
                 self._start_slice(state, run, number)
             done = self._work_done(step, piece)
-            step, piece = self._run_some(state, int(state["dithers"][run]), step, piece, crew)
+            step, piece = self._run_some(
+                state, int(state["dithers"][run]), step, piece, parallel_for
+            )
             work += self._work_done(step, piece) - done
             if state["underflowed"]:
                 return 1.0
@@ -110,7 +112,7 @@ class Contraction(Routine):
         return np.concatenate([each.mantissa, each.exponent])
 
     def _run_some(
-        self, state: Arrays, dither: int, step: int, piece: int, crew: Crew
+        self, state: Arrays, dither: int, step: int, piece: int, parallel_for: ParallelFor
     ) -> tuple[int, int]:
         """Run the next small steps, or pieces of a large one; give the place after them."""
         kernel = load("mcfactor.estimators.exact._kernel").Kernel(
@@ -130,7 +132,7 @@ class Contraction(Routine):
             if not kernel.run(step, step + 1, piece + part, pieces):
                 state["underflowed"][...] = True
 
-        crew(run_piece, last - piece)
+        parallel_for(run_piece, last - piece)
         return (step, last) if last < pieces else (step + 1, 0)
 
     def _pieces(self, step: int) -> int:

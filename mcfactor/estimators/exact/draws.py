@@ -10,7 +10,7 @@ from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.exact._draws import Drawer
 from mcfactor.estimators.exact.algebra import series
 from mcfactor.estimators.exact.driving import finished_state, outcome
-from mcfactor.estimators.exact.network import Limits, Network, TooDearError
+from mcfactor.estimators.exact.network import Limits, Network, OverBudgetError
 from mcfactor.estimators.exact.program import Program
 from mcfactor.estimators.exact.wide import magnitudes
 from mcfactor.estimators.protocol import Arrays, Stream, Task
@@ -56,12 +56,12 @@ def _kept_pass(network: Network, memory_limit: float) -> tuple[Program, Arrays]:
             routine, _ = network.contraction(series(False), numbers, "draws", wide)
             forecast = network.forecast(routine.program, routine.algebra, routine.wide)
             if forecast.memory > memory_limit:
-                raise TooDearError(forecast, network.limits)
+                raise OverBudgetError(forecast, network.limits)
             network.check_limits(forecast)
             state = finished_state(Task(routine, network.stream, {"dithers": (0,)}))
             if not state["underflowed"]:
                 break
-    except TooDearError as error:
+    except OverBudgetError as error:
         raise RefusedError(
             f"exact draws need {error.forecast}, but may take {network.limits.work:.0f} "
             f"core-seconds and {memory_limit / 1e9:.3g} GB: use the tree or Gibbs sampler"

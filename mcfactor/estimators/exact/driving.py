@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from mcfactor.estimators.protocol import Arrays, Result, Round, Steps, Task, alone
+from mcfactor.estimators.protocol import Arrays, Result, Round, Steps, Task, serial_for
 
 _WORK_IN_PLACE = 0.1
 
@@ -19,7 +19,7 @@ def summaries_of(tasks: Sequence[Task], forecast: float) -> Steps[list[Arrays]]:
 
 def finished_state(task: Task) -> Arrays:
     state = task.routine.begin(task.stream, task.arguments)
-    while task.routine.advance(state, task.goal, alone) < 1:
+    while task.routine.advance(state, task.goal, serial_for) < 1:
         pass
     return state
 

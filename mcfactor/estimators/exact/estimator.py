@@ -13,7 +13,7 @@ from mcfactor.estimators.exact.network import (
     Forecast,
     Limits,
     Network,
-    TooDearError,
+    OverBudgetError,
 )
 from mcfactor.estimators.exact.rounding import (
     Totals,
@@ -55,7 +55,7 @@ def job(graph: FlatGraph, request: Request) -> Job:
         own.spent = network.spent if network else 0
         try:
             yield from reporting(_find_plan(own), findings)
-        except TooDearError:
+        except OverBudgetError:
             return findings
     return (yield from add_bins(own, simple, request.bins, findings))
 
@@ -66,7 +66,7 @@ def forecast(graph: FlatGraph, memory_limit: float) -> Forecast:
     network = _cheaper(Network(simplify(graph).graph, limits, Stream(0)), graph)
     try:
         outcome(_find_plan(network, _FORECAST_STAKE))
-    except TooDearError as error:
+    except OverBudgetError as error:
         return error.forecast
     return z_forecast(network, network.graph.entries)
 

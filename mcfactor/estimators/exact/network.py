@@ -48,7 +48,7 @@ class Forecast(NamedTuple):
         )
 
 
-class TooDearError(RefusedError):
+class OverBudgetError(RefusedError):
     """Exact work is beyond the limits."""
 
     def __init__(self, forecast: Forecast, limits: Limits) -> None:
@@ -107,7 +107,7 @@ class Network:
         """Search as much as is worth it for so many real passes, on numbers of so many parts."""
         order = self.order
         if order.term_bits > self._hopeless_bits:
-            raise TooDearError(self._rough_forecast(parts, passes), self.limits)
+            raise OverBudgetError(self._rough_forecast(parts, passes), self.limits)
         bits = min(math.log2(self.limits.memory / (8 * parts * _LIVE_TABLES)), _MOST_TABLE_BITS)
         self.plan = yield from searched_plan(
             self.structure,
@@ -155,7 +155,7 @@ class Network:
     def check_limits(self, forecast: Forecast) -> None:
         total = forecast._replace(seconds=self.spent + forecast.seconds)
         if total.seconds > self.limits.work or total.memory > self.limits.memory:
-            raise TooDearError(total, self.limits)
+            raise OverBudgetError(total, self.limits)
 
     def contraction(
         self, algebra: Algebra, numbers: Wide, purpose: Purpose = "z", wide: bool = False

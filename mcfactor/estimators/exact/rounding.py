@@ -15,14 +15,20 @@ import numpy as np
 
 from mcfactor.estimators.exact.algebra import parts_of, series
 from mcfactor.estimators.exact.contraction import pass_work
-from mcfactor.estimators.exact.network import UNIT_ROUNDOFF, Forecast, Network, Sums, TooDearError
+from mcfactor.estimators.exact.network import (
+    UNIT_ROUNDOFF,
+    Forecast,
+    Network,
+    OverBudgetError,
+    Sums,
+)
 from mcfactor.estimators.exact.program import Purpose
 from mcfactor.estimators.exact.wide import Wide, magnitudes, widened
 from mcfactor.estimators.protocol import Steps
 
 # Where a pass over one graph takes longer than this, it gets one check instead of three; unless
 # that one shows an error large enough to matter.
-_DEAR_WORK = 0.005
+_EXPENSIVE_WORK = 0.005
 _NOTABLE_ERROR = 1e-9
 
 
@@ -59,7 +65,7 @@ def check_count(network: Network, entries: np.ndarray) -> int:
         return 0
     algebra = series(entries.dtype.kind == "c")
     work = pass_work(network.program(algebra), algebra, wide=False)
-    return 1 if work > _DEAR_WORK * network.batch else 3
+    return 1 if work > _EXPENSIVE_WORK * network.batch else 3
 
 
 def z_forecast(network: Network, entries: np.ndarray) -> Forecast:
@@ -83,7 +89,7 @@ def checked_sums(
     if checks == 1 and not (spread(totals) < _NOTABLE_ERROR * abs(totals[0])).all():
         try:
             runs.append((yield from network.sums("z", algebra, numbers, (2, 3), purpose)))
-        except TooDearError:
+        except OverBudgetError:
             return checked
         return _checked(runs, is_complex)
     return checked

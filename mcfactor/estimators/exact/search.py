@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.estimators.exact.driving import summaries_of
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Steps, Stream, Task
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Steps, Stream, Task
 from mcfactor.transforms.orderings.orders import Order, Structure, random_order
 from mcfactor.transforms.orderings.plans import (
     Plan,
@@ -45,7 +45,7 @@ class Annealing(Routine):
         state = {name: np.array(value) for name, value in arguments.items()}
         return state | {"stage": np.array(0), "sliced": np.zeros(0, np.int32)}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         stage, effort = int(state["stage"]), float(state["effort"])
         stages = max(2, round(effort / _STAGE_WORK))
         generator = np.random.default_rng([int(state["seed"]), stage])

@@ -1,4 +1,4 @@
-"""Frontier sampling: a sparse contraction, thinned without bias."""
+"""Frontier sampling: a sparse contraction, resampled without bias."""
 
 from mcfactor.estimators.frontier.candidates import OPTIONS
 from mcfactor.estimators.frontier.ladder import job

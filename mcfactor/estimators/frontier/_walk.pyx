@@ -18,7 +18,7 @@ cdef extern from "<fenv.h>" nogil:
     int feclearexcept(int flags)
     int fetestexcept(int flags)
 
-# Weights have a norm near 1. With this threshold nothing is thinned that a double can square.
+# Weights have a norm near 1. With this threshold nothing is resampled that a double can square.
 cdef double NO_THRESHOLD = 1e-150
 cdef double LEAST_NORM = 1e-100  # so that chances stay finite
 # A threshold that leaves less than this share of the target is lowered, at most so often.
@@ -31,14 +31,14 @@ cdef struct Tally:
     double threshold, highest_threshold
     double mantissa, exponent  # of the scale that the weights leave out
     double shift_real, shift_imag  # what has been taken off the observable
-    double thinned_steps
+    double resampled_steps
     double underflowed
     double cancelled  # whether a sum of weights came to 0
     double matrix_work, key_work
 
 TALLY = np.dtype([(name, float) for name in (
     "steps", "keys", "threshold", "highest_threshold", "mantissa", "exponent", "shift_real",
-    "shift_imag", "thinned_steps", "underflowed", "cancelled", "matrix_work", "key_work",
+    "shift_imag", "resampled_steps", "underflowed", "cancelled", "matrix_work", "key_work",
 )])
 
 
@@ -116,7 +116,7 @@ cdef void step(Walk walk, const span *parents, const weight *weights) noexcept n
     for parent in range(count):
         norm += squared(weights[parent]) * walk.matrix.rows[walk.families.rows[parent]].squared
     norm = max(sqrt(norm), LEAST_NORM)
-    tally.keys = thin(walk, parents, weights, 1 / norm)
+    tally.keys = resample(walk, parents, weights, 1 / norm)
     tally.mantissa = frexp(tally.mantissa * norm, &exponent)
     tally.exponent += exponent + walk.matrix.exponent
     tally.matrix_work += work_of(1, walk.matrix.term_count, 0, 0, 0, walk.parts)
@@ -143,7 +143,7 @@ cdef weight shift_of(Tally *tally, const weight *weights, int64_t count) noexcep
         return Series(one, scaled(shift, -1), scaled(times(shift, shift), 0.5))
 
 
-cdef int64_t thin(
+cdef int64_t resample(
     Walk walk, const span *parents, const weight *weights, double scale
 ) noexcept nogil:
     """Write the children, at a threshold that leaves about the target; give their number.
@@ -169,7 +169,7 @@ cdef int64_t thin(
     if expected < sieve.offered and threshold == NO_THRESHOLD:
         tally.underflowed = 1
     elif expected < sieve.offered:
-        tally.thinned_steps += 1
+        tally.resampled_steps += 1
         tally.highest_threshold = max(tally.highest_threshold, threshold)
         tally.threshold = threshold * sqrt(share)
     if sieve.zeros or walk.matrix.has_zeros:
@@ -181,7 +181,7 @@ cdef double sift(
     Walk walk, Sieve *sieve, const span *parents, const weight *weights, double scale,
     double threshold,
 ) noexcept nogil:
-    """Thin at one threshold. Give the expected survivors, or more than the limit if too many."""
+    """Resample at one threshold. Give the expected survivors, or more than the limit if too many."""
     cdef int64_t side = 1 - <int64_t>walk.tally.steps % 2
     cdef int64_t start = next_word(walk.random, 0) >> (64 - CHANCE_BITS)
     sieve[0] = new_sieve(

@@ -1,4 +1,4 @@
-"""Bases and look-aheads. Every guide gives the same Z; a good one makes thinning cost little."""
+"""Bases and look-aheads. Every guide gives the same Z; a good one makes resampling cost little."""
 
 from __future__ import annotations
 

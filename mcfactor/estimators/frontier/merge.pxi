@@ -1,19 +1,19 @@
-# The hot loop: multiply keys by a step's matrix, merge equal children, and thin them.
+# The hot loop: multiply keys by a step's matrix, merge equal children, and resample them.
 #
-# A family's children are summed in a small vector, and thinned as they are written. A parent
+# A family's children are summed in a small vector, and resampled as they are written. A parent
 # without siblings needs no sums, and skips straight to those of its children that survive.
 #
-# Thinning is systematic: chances add up in fixed point from a random start, and a child is kept
+# Resampling is systematic: chances add up in fixed point from a random start, and a child is kept
 # where the total passes a whole number. No processor predicts such outcomes, so loops do not branch
 # on them. A first loop over a batch always lists its item, and advances the list by 0 or 1; a
-# second then does the dear work for the few that stayed on it.
+# second then does the costly work for the few that stayed on it.
 
 cdef enum:
     CHANCE_BITS = 40
     BATCH = 256
 
 cdef struct Sieve:
-    # Where survivors go, and the state of the thinning.
+    # Where survivors go, and the state of the resampling.
     uint64_t *keys
     void *weights
     int64_t count, limit
@@ -135,7 +135,7 @@ cdef inline int64_t sift_heads(
     Sieve *sieve, Tail *tails, Families families, Matrix matrix, const span *keys,
     const weight *weights, int64_t first, int64_t end,
 ) noexcept nogil:
-    """Thin each row's head, and add its tail's chances at once. Give how many tails are listed."""
+    """Resample each row's head, and add its tail's chances at once. Give how many tails are listed."""
     cdef int64_t each, parent, passed, is_faint, count = 0
     cdef double reach
     cdef const Row *row

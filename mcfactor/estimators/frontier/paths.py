@@ -13,7 +13,7 @@ import numpy as np
 from mcfactor.estimators.frontier import _walk
 from mcfactor.estimators.frontier.guides import Guide
 from mcfactor.estimators.frontier.route import Route
-from mcfactor.estimators.protocol import Arrays, Crew, Routine, Stream
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each
 from mcfactor.lanes.streams import seeded_groups
@@ -27,7 +27,7 @@ _TERM_BYTES = 80  # for each term of a matrix, beside its weights
 
 
 def key_limit(keys: int) -> int:
-    """The most keys that a path holds; once it has had to thin, it aims at `keys`."""
+    """The most keys that a path holds; once it has had to resample, it aims at `keys`."""
     return keys + keys // 2
 
 
@@ -55,7 +55,7 @@ class PathRoutine(Routine):
         tally["keys"] = tally["mantissa"] = state["weights"][0, 0, 0] = 1
         return state
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         target = int(state["target"])
         _walk.Walk(self, state, target, key_limit(target)).advance(_SLICE_WORK)
         tally = _tally(state)

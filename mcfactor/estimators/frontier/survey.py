@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcfactor.estimators.frontier.guides import MESSAGE_FLOOR
-from mcfactor.estimators.protocol import Arrays, Crew, Round, Routine, Steps, Stream, Task
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import take_rows
 from mcfactor.transforms import belief
@@ -49,7 +49,7 @@ class Propagation(Routine):
         messages = self._propagator.begin(arguments["start"])
         return {"messages": messages, "sweeps": np.array(0), "converged": np.array(False)}
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         # Sweeps go to and fro, so they come in pairs.
         sweeps = 2 * min(1 + int(_SLICE_WORK / 2 / self.sweep_work), _MOST_SWEEPS // 2)
         state["converged"][...] = self._propagator.sweep(state["messages"], sweeps)
@@ -78,7 +78,7 @@ class Propagation(Routine):
 class FirstSweeps(Propagation):
     """Only one sweep each way, without damping."""
 
-    def advance(self, state: Arrays, goal: int, crew: Crew) -> float:
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         self._propagator.sweep(state["messages"], 1)
         return 1.0
 

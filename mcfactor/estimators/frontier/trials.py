@@ -13,13 +13,13 @@ from mcfactor.estimators.frontier._walk import TALLY
 from mcfactor.estimators.frontier.candidates import Candidate
 from mcfactor.estimators.frontier.paths import PathRoutine
 from mcfactor.estimators.protocol import Arrays
-from mcfactor.statistics.means import Estimate, path_mean, scaled
+from mcfactor.statistics.means import LogValue, path_mean, scaled
 from mcfactor.statistics.tails import MIN_PATHS
 
 # Up to this spread each path has the size and sign of Z, so the spread itself means something.
 QUIET_SPREAD = 0.5
 EPSILON = 2.0**-52
-# A few paths that never thinned show their rounding errors only roughly.
+# A few paths that never resampled show their rounding errors only roughly.
 ROUNDING_CAUTION = 3.0
 
 # What a rare survivor adds to Z, over its score. Set so that paths with few keys are calibrated.
@@ -62,7 +62,7 @@ class Trial:
         return np.angle(self.series[0, :, 0] + 0j)
 
     @cached_property
-    def mean(self) -> Estimate:
+    def mean(self) -> LogValue:
         return path_mean(self.log_abs, self.phases)
 
     @cached_property
@@ -122,8 +122,8 @@ class Trial:
 
     @property
     def is_exact(self) -> bool:
-        """Whether nothing was thinned, on paths enough to show the rounding error."""
-        return self.paths >= MIN_PATHS and not self.tallies["thinned_steps"].any()
+        """Whether nothing was resampled, on paths enough to show the rounding error."""
+        return self.paths >= MIN_PATHS and not self.tallies["resampled_steps"].any()
 
     @cached_property
     def path_work(self) -> float:

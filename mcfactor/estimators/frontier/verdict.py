@@ -13,7 +13,7 @@ from mcfactor.estimators.frontier.subject import Subject
 from mcfactor.estimators.frontier.survey import Survey
 from mcfactor.estimators.frontier.trials import EPSILON, ROUNDING_CAUTION, Trial
 from mcfactor.estimators.protocol import Findings
-from mcfactor.statistics.means import Estimate, scaled
+from mcfactor.statistics.means import LogValue, scaled
 from mcfactor.statistics.status import z_findings
 from mcfactor.statistics.tails import effective_samples, paths_doubt
 
@@ -46,20 +46,20 @@ class Evidence:
         return found | self._details(trial)
 
     def doubt(self, trial: Trial) -> str | None:
-        """Why the error bar of paths that thinned cannot be trusted, or None."""
+        """Why the error bar of paths that resampled cannot be trusted, or None."""
         if trial.dead_paths == trial.paths and self.lasting_doubt:
             return f"{paths_doubt(trial.log_abs)} {self.lasting_doubt}"
         return self.lasting_doubt or self._spread_doubt(trial) or self._disagreement(trial)
 
     @property
     def lasting_doubt(self) -> str | None:
-        """A doubt that stays until there are keys enough not to thin."""
+        """A doubt that stays until there are keys enough not to resample."""
         if self.subject.has_tiny_entries:
             return _OUT_OF_RANGE
         if (places := self.survey.fixed_points) > 1:
             return (
                 f"Belief propagation ended in {places} different places, so the paths may all "
-                "miss a sector of Z: use annealed, or keys enough not to thin."
+                "miss a sector of Z: use annealed, or keys enough not to resample."
             )
         return None
 
@@ -157,7 +157,7 @@ def _log_hypot(*logs: float) -> float:
 
 
 def _errors_apart(one: Trial, other: Trial) -> float:
-    means = Estimate(*np.transpose([one.mean, other.mean]))
+    means = LogValue(*np.transpose([one.mean, other.mean]))
     values, log_scale = scaled(means.log_abs, means.phase)
     errors = np.exp(np.maximum(means.log_error, other.log_rounding) - log_scale)
     return float(abs(values[0] - values[1]) / np.hypot(*errors))

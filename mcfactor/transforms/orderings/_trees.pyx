@@ -183,8 +183,8 @@ cdef class Tree:
     def anneal(self, int sweeps, double hot, double cold, double most_bits, uint64_t seed):
         """Try a rotation at every node, so many times, as the temperature falls.
 
-        A rotation that makes its two contractions r times dearer is taken with probability
-        r^(-1/temperature). Tables of more than `most_bits` count as dearer than they are.
+        A rotation that makes its two contractions r times as costly is taken with probability
+        r^(-1/temperature). Tables of more than `most_bits` count as costlier than they are.
         """
         cdef int sweep, node, ceiling = <int> (min(most_bits, MOST_BITS) * PER_BIT)
         cdef double temperature

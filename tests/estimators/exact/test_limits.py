@@ -123,7 +123,7 @@ def test_a_state_may_be_copied_between_turns(in_rounds):
         summaries = []
         for task in round_.tasks:
             state = task.routine.begin(task.stream, task.arguments)
-            while task.routine.advance(state, 0, driving.alone) < 1:
+            while task.routine.advance(state, 0, driving.serial_for) < 1:
                 state, turns = {name: np.array(each) for name, each in state.items()}, turns + 1
             summaries.append(task.routine.summarise(state))
         try:

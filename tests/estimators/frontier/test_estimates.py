@@ -64,14 +64,14 @@ def test_a_tolerance_is_met_on_lattices_too_wide_to_contract(graph, log_z, phase
 
 
 @pytest.mark.parametrize("graph", [mc.grid((4, 4, 16), COMPLEX), regular_graph(80)])
-def test_thinned_runs_agree_with_exact(graph):
+def test_resampled_runs_agree_with_exact(graph):
     truth, result = mc.estimate(graph, "exact", bins=False), frontier(graph, samples=200)
     assert (result.status, result.error_kind) == ("ok", "statistical")
     assert result.rel_error < 1e-3
     assert errors_off(result, truth.log_z.item(), truth.phase.item()) < 4
 
 
-def test_errors_cover_the_truth_also_where_little_is_thinned():
+def test_errors_cover_the_truth_also_where_little_is_resampled():
     graph = mc.ising((8, 8), 0.12, 0.05)
     log_z = mc.estimate(graph, "exact", bins=False).log_z.item()
     misses = [
@@ -102,7 +102,7 @@ def test_messages_that_lock_on_one_word_of_a_code_do_not_hide_the_others():
     assert max(misses) < 4
 
 
-def test_a_second_sector_is_covered_where_thinning_can_be_avoided():
+def test_a_second_sector_is_covered_where_resampling_can_be_avoided():
     result = frontier(mc.ising((16, 16), 0.6, 0.001))
     assert result.status == "exact"
     assert errors_off(result, TWO_SECTORS) < 4

@@ -14,7 +14,7 @@ from mcfactor.estimators.frontier.candidates import PLAIN
 from mcfactor.estimators.frontier.paths import PathRoutine, key_limit
 from mcfactor.estimators.frontier.route import mean_width, orders, route_of
 from mcfactor.estimators.frontier.trials import Trial
-from mcfactor.estimators.protocol import Stream, alone
+from mcfactor.estimators.protocol import Stream, serial_for
 from mcfactor.graph.factor_graph import flat_of
 from mcfactor.transforms.belief import message_starts, propagate
 from tests.truth import COMPLEX, enumerate_f, random_graph
@@ -32,7 +32,7 @@ def run(routine, keys, paths):
     summaries = []
     for path in range(paths):
         state = routine.begin(Stream(5).child(path), {"keys": keys})
-        while routine.advance(state, 0, alone) < 1:
+        while routine.advance(state, 0, serial_for) < 1:
             pass
         summaries.append(routine.summarise(state))
     return Trial(PLAIN, (routine,), keys, summaries)
@@ -43,7 +43,7 @@ def values_of(trial):
 
 
 @given(st.integers(0, 999), st.sampled_from(["centred", "indicator"]), st.sampled_from([2, 30]))
-def test_without_thinning_any_messages_and_order_give_z(seed, basis, most_states):
+def test_without_resampling_any_messages_and_order_give_z(seed, basis, most_states):
     rng = np.random.default_rng(seed)
     graph = random_graph(seed, phases=("any", 2)[seed % 2], zeros=0.15)
     flat = flat_of(graph)
@@ -51,7 +51,7 @@ def test_without_thinning_any_messages_and_order_give_z(seed, basis, most_states
     messages = real + 1j * imag if flat.is_complex else real
     routine = routine_of(graph, basis, messages, rng.permutation(flat.factor_count), most_states)
     trial, f = run(routine, 1000, 1), enumerate_f(graph)
-    assert not trial.tallies["thinned_steps"].any()
+    assert not trial.tallies["resampled_steps"].any()
     assert abs(values_of(trial)[0] - f.sum()) <= 1e-7 * np.abs(f).sum()
 
 
@@ -59,11 +59,11 @@ def test_without_thinning_any_messages_and_order_give_z(seed, basis, most_states
 @pytest.mark.parametrize(
     ("keys", "phases", "zeros"), [(2, "any", 0), (3, 1, 0.15), (5, "any", 0.1), (20, 2, 0)]
 )
-def test_thinning_is_unbiased(basis, keys, phases, zeros):
+def test_resampling_is_unbiased(basis, keys, phases, zeros):
     graph = random_graph(4, variables=8, factors=11, phases=phases, zeros=zeros)
     trial = run(routine_of(graph, basis), keys, 1000)
     values, z = values_of(trial), enumerate_f(graph).sum()
-    assert trial.tallies["thinned_steps"].min() > 0
+    assert trial.tallies["resampled_steps"].min() > 0
     assert abs(values.mean() - z) < 4 * values.std() / math.sqrt(len(values))
 
 
@@ -91,7 +91,7 @@ def test_keys_of_any_width_merge(length, words):
     routine = routine_of(graph, "indicator", np.ones(message_starts(flat_of(graph))[-1]))
     trial = run(routine, 6, 1)
     assert routine.route.words == words
-    assert not trial.tallies["thinned_steps"].any()
+    assert not trial.tallies["resampled_steps"].any()
     z = fields.prod(axis=0) @ kernel**2 @ [1, 2, 3]
     assert cmath.isclose(values_of(trial)[0], z, rel_tol=1e-10)
 
@@ -101,7 +101,7 @@ def test_a_path_keeps_within_its_keys_and_resumes_from_a_copy(monkeypatch):
     unbroken = run(routine, 50, 1).summaries[0]
     monkeypatch.setattr("mcfactor.estimators.frontier.paths._SLICE_WORK", 0)
     state, counts = routine.begin(Stream(5).child(0), {"keys": 50}), []
-    while routine.advance(state, 0, alone) < 1:
+    while routine.advance(state, 0, serial_for) < 1:
         state = {name: array.copy() for name, array in state.items()}
         counts.append(
             Trial(PLAIN, (routine,), 50, [routine.summarise(state)]).tallies["keys"].item()

@@ -1,4 +1,4 @@
-"""One job's course through a run: its current round, its clock and its findings."""
+"""The state of one job in a run: its current round, its clock and its findings."""
 
 import heapq
 import math
@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.protocol import Arrays, Findings, Job, Round
-from mcfactor.running.ledger import Record, lasting_name
+from mcfactor.running.record import Record, stored_name
 from mcfactor.running.workers import Attempt
 
 _NO_ANSWER = {
@@ -30,14 +30,14 @@ class _OpenRound:
     work_finished: float = 0.0
 
 
-class Course:
-    """Only the scheduler's thread changes a course; any thread may ask for findings or progress."""
+class JobState:
+    """Only the scheduler's thread changes a job; any thread may ask for findings or progress."""
 
     def __init__(self, job: Job, time_limit: float, method: str) -> None:
         self.time_limit = self.deadline = time_limit
         self.record = Record()
         # Whether summaries and states are kept for a checkpoint, under names that outlast the run.
-        self.lasting = False
+        self.is_checkpointed = False
         self.refusal: RefusedError | None = None
         self.out_of_time = False
         self.under_way = 0
@@ -120,7 +120,7 @@ class Course:
         del current.shares[index]
         current.summaries[index] = attempt.summary
         current.work_finished += self.round.tasks[index].work
-        if self.lasting:
+        if self.is_checkpointed:
             self.record.summaries[name, attempt.goal] = attempt.summary
 
     def findings(self, stopped: bool) -> Findings:
@@ -150,7 +150,7 @@ class Course:
     def _open_round(self, round: Round) -> None:
         opened = _OpenRound(round, work_before=self._open.work_before + self.round.work)
         for index, task in enumerate(round.tasks):
-            name = lasting_name(task) if self.lasting else task.stream
+            name = stored_name(task) if self.is_checkpointed else task.stream
             summary = self.record.summaries.get((name, task.goal))
             opened.names.append(name)
             opened.summaries.append(summary)
@@ -163,5 +163,5 @@ class Course:
     def _finish(self, findings: Findings) -> None:
         self._final = findings
         self._open = _OpenRound(Round([]))
-        if not self.lasting:
+        if not self.is_checkpointed:
             self.record.states.clear()

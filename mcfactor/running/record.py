@@ -36,7 +36,7 @@ class Record:
 _routine_digests: weakref.WeakKeyDictionary[Routine, str] = weakref.WeakKeyDictionary()
 
 
-def lasting_name(task: Task) -> str:
+def stored_name(task: Task) -> str:
     """A name from all that decides the outcome, so a stored one never answers another task."""
     if task.routine not in _routine_digests:
         _routine_digests[task.routine] = digest((type(task.routine).__name__, task.routine))
