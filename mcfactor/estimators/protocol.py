@@ -22,7 +22,7 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -68,7 +68,13 @@ class Routine(ABC):
     and tuples, dicts or dataclasses of those; they identify it in a checkpoint. Compiled objects
     go in a ``cached_property``, which is not sent. Threads share a routine, so whatever changes,
     random generators included, lives in the task's state.
+
+    A checkpoint knows a routine by its class name, `revision` and fields. Raise `revision` with any
+    change to what a state or summary means, so that stored work is redone and not misread. A
+    renamed field keeps its stored work through ``field(metadata={"stored_as": old_name})``.
     """
+
+    revision: ClassVar[int] = 1
 
     @abstractmethod
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:

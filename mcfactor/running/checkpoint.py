@@ -1,5 +1,6 @@
-"""A run's hold on its checkpoint: which files it may resume, and when it saves."""
+"""A run's checkpoint: which files it may resume, and when it saves."""
 
+import re
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -77,8 +78,14 @@ class Checkpoint:
         return f"cannot write the checkpoint {str(self._path)!r}: {error.strerror or error}"
 
 
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
 def _mismatch(stored: dict[str, Any], wanted: dict[str, Any]) -> str | None:
     """Why the stored run cannot be resumed or extended as the wanted one."""
+    if _release(stored["version"]) > _release(wanted["version"]):
+        return f"is from mcfactor {stored['version']}, which is newer than {wanted['version']}"
     old, new = stored["arguments"], wanted["arguments"]
     for name in _FIXED_ARGUMENTS:
         if old[name] != new[name]:

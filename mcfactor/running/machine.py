@@ -2,6 +2,8 @@
 
 import math
 import os
+import sys
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -15,9 +17,26 @@ def usable_cores() -> int:
     return max(1, math.ceil(min(cores, _core_quota())))
 
 
-@cache
 def usable_memory() -> int:
-    """Bytes of the machine, or of the container or batch job if that has fewer."""
+    """Bytes of the machine; fewer where a container, a batch job or ``ulimit`` allows fewer."""
+    return min([_installed_memory(), *_room_under_ulimits()])
+
+
+def _room_under_ulimits() -> Iterator[int]:
+    """What ``ulimit -v`` and ``ulimit -d`` leave, beyond what the process holds already."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            pages = _text(Path("/proc/self/statm")).split()
+            held = int(pages[column]) * resource.getpagesize() if pages else 0
+            yield max(limit - held, 2)
+
+
+@cache
+def _installed_memory() -> int:
     try:
         physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):

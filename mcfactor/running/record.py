@@ -14,7 +14,7 @@ from mcfactor.estimators.protocol import Arrays, Routine, Task
 
 @dataclass
 class Record:
-    """One job's memory."""
+    """The time, task states and summaries of one job."""
 
     seconds: float = 0.0
     # By task: the goal that the state has reached or is heading for, and the state.
@@ -38,9 +38,12 @@ _routine_digests: weakref.WeakKeyDictionary[Routine, str] = weakref.WeakKeyDicti
 
 def stored_name(task: Task) -> str:
     """A name from all that decides the outcome, so a stored one never answers another task."""
-    if task.routine not in _routine_digests:
-        _routine_digests[task.routine] = digest((type(task.routine).__name__, task.routine))
-    return digest((_routine_digests[task.routine], task.stream, task.arguments))
+    routine = task.routine
+    if routine not in _routine_digests:
+        # Release 0.1.0 stored no revision, and all its routines were at the first.
+        revision = f" {routine.revision}" if routine.revision > 1 else ""
+        _routine_digests[routine] = digest((type(routine).__name__ + revision, routine))
+    return digest((_routine_digests[routine], task.stream, task.arguments))
 
 
 def digest(value: Any) -> str:
@@ -54,7 +57,10 @@ def _feed(hasher: Any, value: Any) -> None:
     if isinstance(value, np.generic):
         value = value.item()
     if is_dataclass(value):
-        value = {each.name: getattr(value, each.name) for each in fields(value)}
+        value = {
+            each.metadata.get("stored_as", each.name): getattr(value, each.name)
+            for each in fields(value)
+        }
     if isinstance(value, Mapping):
         value = sorted(value.items(), key=lambda item: str(item[0]))
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
