@@ -71,6 +71,7 @@ class Arguments:
     def request(self, name: str, bins: PhaseBins, *place: str | int) -> Request:
         """The request for one estimator; `place` sets its streams apart, as for a scan's point."""
         budgeted = name in self.samples
+        has_goal = budgeted or self.abs_tolerance is not None
         return Request(
             stream=Stream(self.seed, (name, *self.place, *place)),
             bins=bins,
@@ -78,7 +79,7 @@ class Arguments:
             wants_bins=self.bins is not False,
             samples=self.samples.get(name),
             paths=self.paths,
-            tolerance=self.tolerance or (None if budgeted else DEFAULT_TOLERANCE),
+            tolerance=self.tolerance or (None if has_goal else DEFAULT_TOLERANCE),
             abs_tolerance=self.abs_tolerance,
             time_limit=self.time_limit or (math.inf if budgeted else DEFAULT_TIME_LIMIT),
             sampler=self.sampler,

@@ -60,7 +60,8 @@ def estimate(
         Independent repeats, whose spread gives the error. By default 32, or 16 for long paths.
     tolerance, abs_tolerance, time_limit : float, optional
         Run until Z's relative error is below the first, or its absolute error below the second,
-        or the seconds are spent. With no `samples` the defaults are 0.01, none and 60.
+        or the seconds are spent. With no `samples`, the time limit is 60 by default, and
+        `tolerance` is 0.01 unless `abs_tolerance` is given.
     seed : int, optional
         By default one is drawn. It is kept in the result's attributes.
     sampler : {"auto", "gibbs", "tree"}
