@@ -61,7 +61,8 @@ def six_vertex(n, t, gamma):
         derivatives, polynomial = [], [0, 1]  # the k-th derivative of cot is a polynomial in cot
         for k in range(2 * n - 1):
             plus, minus = (
-                mpmath.polyval(polynomial[::-1], mpmath.cot(x)) for x in (gamma + t, gamma - t)
+                np.polyval(np.array(polynomial[::-1], object), mpmath.cot(x))
+                for x in (gamma + t, gamma - t)
             )
             derivatives.append(plus + (-1) ** k * minus)
             slope = [power * each for power, each in enumerate(polynomial)][1:]
