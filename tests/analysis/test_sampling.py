@@ -1,5 +1,8 @@
 import _thread
+import itertools
 import threading
+from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -67,7 +70,7 @@ def test_the_seed_fixes_the_draws_and_paths_differ():
 def test_spacing_skips_sweeps_of_the_same_chains(monkeypatch):
     every = mc.sample(GRID, samples=60, seed=1).state.values
     assert (mc.sample(GRID, samples=20, spacing=3, seed=1).state == every[:, 2::3]).all()
-    monkeypatch.setattr("mcfactor.analysis.sampling.draws.STEP_WORK", 1e-12)
+    monkeypatch.setattr("mcfactor.analysis.sampling.groups.STEP_WORK", 1e-12)
     assert (mc.sample(GRID, samples=20, spacing=3, seed=1).state == every[:, 2::3]).all()
 
 
@@ -119,6 +122,47 @@ def test_bad_arguments_are_named(arguments):
 def test_too_many_draws_are_refused_before_any_work():
     with pytest.raises(mc.RefusedError, match="memory_limit"):
         mc.sample(GRID, samples=1e12)
+
+
+@pytest.mark.parametrize("sampler", ["gibbs", "tree", "exact"])
+def test_threads_and_an_ample_time_limit_leave_the_draws_alone(sampler):
+    def draws(**limits):
+        return mc.sample(GRID, sampler, samples=40, paths=150, seed=2, **limits)
+
+    plain = draws(threads=1)
+    assert plain.stopped_by == "samples"
+    assert plain.identical(draws(threads=3))
+    assert plain.identical(draws(threads=2, time_limit=500))
+
+
+@pytest.fixture
+def ticking(monkeypatch):
+    """A clock that gains a second whenever it is read, whatever the machine's speed."""
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)
+    for module in ("analysis.sampling.chains", "analysis.sampling.draws", "estimators.exact.draws"):
+        monkeypatch.setattr(import_module(f"mcfactor.{module}"), "time", clock)
+
+
+@pytest.mark.usefixtures("ticking")
+def test_a_time_limit_returns_the_first_draws_of_every_path():
+    given = {"paths": 70, "seed": 2, "threads": 1}
+    cut = mc.sample(GRID, samples=20_000, time_limit=400, **given)
+    assert (cut.status, cut.stopped_by) == ("ok", "time")
+    assert f"after {cut.sizes['draw']:,} of 20,000 draws" in cut.reason.item()
+    assert cut.state.equals(mc.sample(GRID, samples=cut.sizes["draw"], **given).state)
+    with pytest.warns(mc.UnreliableWarning, match="share of time_limit"):
+        mc.sample(GRID, time_limit=60, **given)
+    with pytest.raises(mc.RefusedError, match="time_limit ran out"):
+        mc.sample(GRID, burn_in=10**12, time_limit=5, **given)
+
+
+@pytest.mark.usefixtures("ticking")
+def test_a_time_limit_cuts_exact_draws_short(monkeypatch):
+    monkeypatch.setattr("mcfactor.estimators.exact.draws._TERMS_A_CALL", 1)
+    cut = mc.sample(GRID, "exact", time_limit=10, seed=1)
+    assert (cut.sizes["draw"], cut.stopped_by) == (2, "time")
+    f = enumerate_f(GRID)[tuple(cut.state.values.T)].T
+    np.testing.assert_allclose(cut.log_abs_f, np.log(abs(f)), atol=1e-12)
 
 
 def test_ctrl_c_ends_a_sweep_of_days():

@@ -1,1 +1,1 @@
-"""States that follow |f|: many from `sample`, or one chain to watch in `sampler`."""
+"""Draws from |f|: many chains with diagnostics in `sample`, or a single chain in `sampler`."""

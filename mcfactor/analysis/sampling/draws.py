@@ -1,31 +1,31 @@
-"""Fill arrays with draws from |f|, exactly or from chains, and judge them."""
+"""Fill arrays with draws from |f|, exactly or from chains, and give them a status."""
 
 import math
+import time
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcfactor.analysis.sampling.chains import STEP_WORK, run_in_steps, started_chains
+from mcfactor.analysis.sampling.chains import Deadline
+from mcfactor.analysis.sampling.groups import Draws, Group, record_groups
 from mcfactor.analysis.sampling.pilot import SHORTEST_PILOT, Pilot, run_pilot
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.protocol import Stream
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.samplers._chains import Chains
-from mcfactor.samplers.kernel import Kernel
 from mcfactor.samplers.kernels import kernel_for
 from mcfactor.samplers.reach import moves_connect
 from mcfactor.samplers.rows import ROW_CHAINS
 from mcfactor.samplers.starts import NoValidState
 from mcfactor.statistics.mixing import MAX_R_HAT, autocorrelation_time
-from mcfactor.transforms.simplify import Simplified, simplify
+from mcfactor.transforms.simplify import simplify
 
 _BURN_IN_WORK = 2.0  # over all groups of chains, unless the draws themselves cost more
 
 
-class Draws(NamedTuple):
-    state: np.ndarray
-    log_abs_f: np.ndarray
-    turns: np.ndarray
+class Resources(NamedTuple):
+    memory_limit: int
+    threads: int
+    time_limit: float | None
 
 
 def room_for_draws(paths: int, samples: int, variables: int, memory_limit: int) -> Draws:
@@ -39,74 +39,84 @@ def room_for_draws(paths: int, samples: int, variables: int, memory_limit: int) 
 
 
 def draw_exactly(
-    draws: Draws, graph: FlatGraph, stream: Stream, memory_limit: int
-) -> dict[str, Any]:
+    draws: Draws, graph: FlatGraph, stream: Stream, resources: Resources
+) -> tuple[Draws, dict[str, Any]]:
+    """Return the draws that were made in time, and their status."""
     from mcfactor.estimators.exact.draws import exact_draws  # slow to import
 
-    count = draws.log_abs_f.size
+    paths, generator = len(draws.state), stream.generator()
     try:
-        states = exact_draws(graph, count, stream.generator(), memory_limit)
+        states = exact_draws(
+            graph, draws.log_abs_f.size, generator, resources.memory_limit, resources.time_limit
+        )
     except InputError:
         raise NoValidState(proved=True) from None
-    draws.state[:] = states.reshape(draws.state.shape)
+    draws = _made_in_time(draws, len(states) // paths)
+    count = draws.log_abs_f.size
+    draws.state[:] = states[:count].reshape(draws.state.shape)
     kernel = kernel_for(graph, "gibbs", max_size=ROW_CHAINS)
     chains = kernel.bind(kernel.new_state(stream.sequence()))
     for first in range(0, count, kernel.size):
         chosen = np.arange(first, first + kernel.size) % count
         chains.load(states[chosen].T)
         draws.log_abs_f.flat[chosen], _, draws.turns.flat[chosen] = chains.measured()
-    return {"status": "exact", "reason": "The draws are independent, and follow |f| exactly."}
+    reason = "The draws are independent, and follow |f| exactly."
+    return draws, {"status": "exact", "reason": reason}
 
 
 def draw_from_chains(
-    draws: Draws, graph: FlatGraph, stream: Stream, sampler: str, burn_in: int | None, spacing: int
-) -> dict[str, Any]:
+    draws: Draws,
+    graph: FlatGraph,
+    stream: Stream,
+    resources: Resources,
+    sampler: str,
+    burn_in: int | None,
+    spacing: int,
+) -> tuple[Draws, dict[str, Any]]:
+    """Return the draws that were made in time, and their status and diagnostics."""
+    deadline = Deadline(time.monotonic() + (resources.time_limit or math.inf))
     simplified = simplify(graph)
     if simplified.is_zero:
         raise NoValidState(proved=True)
     reduced, (paths, samples) = simplified.graph, draws.log_abs_f.shape
     kernel = kernel_for(reduced, sampler, max_size=ROW_CHAINS)
-    firsts = range(0, paths, kernel.size)
-    affordable = _BURN_IN_WORK / min(len(firsts) + 1, 16) / kernel.sweep_work
+    groups = [
+        Group(Draws(*(a[k : k + kernel.size] for a in draws)), kernel, simplified, stream.child(k))
+        for k in range(0, paths, kernel.size)
+    ]
+    fitting = resources.memory_limit // max(1, 2 * kernel.memory)
+    threads = max(1, min(resources.threads, len(groups), fitting))
+    affordable = _BURN_IN_WORK / min(len(groups) + 1, 16) / kernel.sweep_work
     longest = max(affordable, samples * spacing, 8 * SHORTEST_PILOT) if burn_in is None else burn_in
-    pilot = run_pilot(kernel, reduced, stream.child("pilot"), longest)
+    # Every group repeats the pilot's sweeps as its burn-in, so the pilot gets only a share.
+    share = deadline.part(1 / (2 + math.ceil(len(groups) / threads)))
+    pilot = run_pilot(kernel, reduced, stream.child("pilot"), longest, share)
     burn_in = pilot.sweeps if burn_in is None else burn_in
-    for first in firsts:
-        chains = started_chains(kernel, reduced, stream.child(first))
-        run_in_steps(chains, kernel, burn_in)
-        group = Draws(*(array[first : first + kernel.size] for array in draws))
-        _record(group, chains, kernel, spacing, simplified)
-    doubt = _doubt(pilot, moves_connect(reduced, kernel.blocks), sampler)
-    return {
-        "status": "unreliable" if doubt else "ok",
-        "reason": doubt or "Pilot chains from dispersed starts came to agree within the burn-in.",
+    draws = _made_in_time(
+        draws, record_groups(groups, samples, burn_in, spacing, threads, deadline)
+    )
+    failure = _failed_check(pilot, moves_connect(reduced, kernel.blocks), sampler)
+    return draws, {
+        "status": "unreliable" if failure else "ok",
+        "reason": failure or "Pilot chains from dispersed starts came to agree within the burn-in.",
         "r_hat": pilot.r_hat,
         "autocorrelation_time": spacing * autocorrelation_time(draws.log_abs_f[:64, : 2**16]),
         "burn_in": burn_in,
     }
 
 
-def _record(
-    draws: Draws, chains: Chains, kernel: Kernel, spacing: int, simplified: Simplified
-) -> None:
-    """Fill one group's paths, in batches that are quick to make and fit in the cache."""
-    paths, samples = draws.log_abs_f.shape
-    quick = STEP_WORK / (spacing * kernel.sweep_work + kernel.measure_work)
-    batch = math.ceil(min(quick, 2**13 / (len(kernel.blocks) + 4)))
-    skipped = spacing - 1 if batch == 1 else 0  # the way to a single draw may itself be long
-    for done in range(0, samples, batch):
-        run_in_steps(chains, kernel, skipped)
-        recorded = chains.record(min(batch, samples - done), spacing - skipped)
-        states, log_abs_f, turns = (np.moveaxis(each, -1, 0)[:paths] for each in recorded)
-        span = np.s_[:, done : done + batch]
-        draws.state[span] = simplified.original_states(states)
-        draws.log_abs_f[span], draws.turns[span] = log_abs_f, turns
+def _made_in_time(draws: Draws, count: int) -> Draws:
+    if not count:
+        raise RefusedError("time_limit ran out before every path had a draw: raise it")
+    return draws.first(count)
 
 
-def _doubt(pilot: Pilot, connected: bool, sampler: str) -> str | None:
+def _failed_check(pilot: Pilot, connected: bool, sampler: str) -> str | None:
     others = 'sampler="exact"' if sampler == "tree" else 'sampler="tree" or "exact"'
     if not connected:
         return f"The zeros of f may keep the chains from reaching every state: try {others}."
+    if pilot.timed_out:
+        return "The pilot chains did not come to agree within their share of time_limit: raise it."
     if math.isnan(pilot.r_hat):
         return f"A burn_in of under {SHORTEST_PILOT} sweeps is too short to be checked."
     if pilot.r_hat > MAX_R_HAT:

@@ -1,11 +1,11 @@
-"""Find out how long chains take to forget their starts."""
+"""Choose the burn-in from a pilot run of chains with dispersed starts."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mcfactor.analysis.sampling.chains import run_in_steps, started_chains
+from mcfactor.analysis.sampling.chains import Deadline, run_in_steps, started_chains
 from mcfactor.estimators.protocol import Stream
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.samplers._chains import Chains
@@ -21,16 +21,21 @@ class Pilot(NamedTuple):
     sweeps: int
     # The largest over ln|f| and the variables, in the last stretch of those sweeps.
     r_hat: float
+    timed_out: bool = False
 
 
-def run_pilot(kernel: Kernel, graph: FlatGraph, stream: Stream, max_sweeps: float) -> Pilot:
-    """Watch one group over stretches of doubling length, until its chains agree."""
+def run_pilot(
+    kernel: Kernel, graph: FlatGraph, stream: Stream, max_sweeps: float, deadline: Deadline
+) -> Pilot:
+    """Run one group over stretches of doubling length, until R-hat passes or a limit is met."""
     chains = started_chains(kernel, graph, stream)
     _add_ordered_starts(chains, graph)
-    run_in_steps(chains, kernel, _FIRST_SWEEPS)
+    run_in_steps(chains, kernel, _FIRST_SWEEPS, deadline)
     pilot, spacing = Pilot(_FIRST_SWEEPS, math.nan), 1
     while not pilot.r_hat <= MAX_R_HAT and pilot.sweeps + _SNAPSHOTS * spacing <= max_sweeps:
-        pilot = Pilot(pilot.sweeps + _SNAPSHOTS * spacing, _worst_r_hat(chains, kernel, spacing))
+        if (worst := _worst_r_hat(chains, kernel, spacing, deadline)) is None:
+            return pilot._replace(timed_out=True)
+        pilot = Pilot(pilot.sweeps + _SNAPSHOTS * spacing, worst)
         spacing *= 2
     return pilot
 
@@ -47,13 +52,17 @@ def _add_ordered_starts(chains: Chains, graph: FlatGraph) -> None:
     chains.load(np.where(chains.measured()[1] > 0, random, ordered))
 
 
-def _worst_r_hat(chains: Chains, kernel: Kernel, spacing: int) -> float:
-    """Split R-hat; that of the variables comes from running sums, as there may be millions."""
+def _worst_r_hat(chains: Chains, kernel: Kernel, spacing: int, deadline: Deadline) -> float | None:
+    """The largest split R-hat, or None if time runs out.
+
+    That of the variables comes from running sums, as there may be millions.
+    """
     length, log_abs_f = _SNAPSHOTS // 2, []
     sums = np.zeros((2, chains.variable_count, chains.size))
     squares = np.zeros(chains.variable_count)
     for snapshot in range(_SNAPSHOTS):
-        run_in_steps(chains, kernel, spacing)
+        if not run_in_steps(chains, kernel, spacing, deadline):
+            return None
         states = chains.states().astype(float)
         sums[snapshot // length] += states
         squares += np.einsum("vc,vc->v", states, states)

@@ -1,4 +1,4 @@
-"""One chain to watch."""
+"""`Sampler`: one Markov chain, advanced a sweep at a time."""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 
 import numpy as np
 
@@ -24,11 +25,19 @@ _TERMS_A_CALL = 1e7  # so that Ctrl-C is heard
 
 
 def exact_draws(
-    graph: FlatGraph, count: int, generator: np.random.Generator, memory_limit: float
+    graph: FlatGraph,
+    count: int,
+    generator: np.random.Generator,
+    memory_limit: float,
+    time_limit: float | None = None,
 ) -> np.ndarray:
-    """States by draw and variable. Every table of a pass over |f| has to fit the memory limit."""
+    """States by draw and variable: fewer than `count` if time runs out.
+
+    Every table of a pass over |f| has to fit the memory limit.
+    """
+    deadline = time.monotonic() + (time_limit or math.inf)
     simple = simplify(graph)
-    network = Network(simple.graph, Limits(DEFAULT_TIME_LIMIT, math.inf), Stream(0))
+    network = Network(simple.graph, Limits(time_limit or DEFAULT_TIME_LIMIT, math.inf), Stream(0))
     program, state = _kept_pass(network, memory_limit)
     if not state["sum_mantissa"].any():
         raise InputError("f is 0 at every state, so there is nothing to draw")
@@ -40,11 +49,15 @@ def exact_draws(
         drawer = Drawer(program, state)
         random = seeded_groups(np.random.SeedSequence(generator.integers(2**63, size=2)), 1).ravel()
         at_once = math.ceil(_TERMS_A_CALL / program.roundings)
-        for some in np.split(states, range(at_once, count, at_once)):
+        for first in range(0, count, at_once):
+            if time.monotonic() > deadline:
+                states = states[:first]
+                break
+            some = states[first : first + at_once]
             by_variable = np.zeros(some.shape[::-1], np.int32)
             drawer.draw(by_variable, random)
             some[:] = by_variable.T
-    states[:, lone] = generator.integers(sizes[lone], size=(count, lone.sum()))
+    states[:, lone] = generator.integers(sizes[lone], size=(len(states), lone.sum()))
     return simple.original_states(states)
 
 
