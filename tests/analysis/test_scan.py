@@ -208,8 +208,12 @@ def test_a_function_may_add_variables_and_run_on_an_executor(tmp_path):
         assert_same_bits(local, mc.scan(in_field, PLANE, with_sign, seed=1, executor=pool))
         batched = partial(mc.scan, in_field, PLANE, estimator="exact", seed=1)
         assert_same_bits(batched(), batched(executor=pool))
+        # Like a notebook's function, a lambda cannot be imported by the worker.
+        unnamed = mc.scan(in_field, PLANE, lambda graph: with_sign(graph), seed=1, executor=pool)
+        assert unnamed.log_sign.equals(local.log_sign)
+        lock = threading.Lock()
         with pytest.raises(mc.InputError, match="pickled"):
-            mc.scan(in_field, PLANE, lambda graph: with_sign(graph), executor=pool)
+            mc.scan(in_field, PLANE, lambda graph: lock and with_sign(graph), executor=pool)
 
 
 @pytest.mark.parametrize(("run", "count"), [(mc.estimate, 400), (with_sign, 20)])

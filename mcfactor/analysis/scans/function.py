@@ -6,7 +6,7 @@ import inspect
 import math
 import pickle
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,9 @@ class _Call(Routine):
     takes_seed: bool
     sectors: int | None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked_call, (_packed([getattr(self, each.name) for each in fields(self)]),)
+
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
         point = ScanPoint(arguments["point"], stream.generator(), self.sectors)
         seed = {"seed": point.next_seed()} if self.takes_seed else {}
@@ -63,6 +66,19 @@ class _Call(Routine):
 
     def summarise(self, state: Arrays) -> Arrays:
         return state
+
+
+def _packed(value: Any) -> bytes:
+    """Pickle by cloudpickle, which Dask brings: a worker cannot import a notebook's function."""
+    try:
+        import cloudpickle
+    except ImportError:
+        return pickle.dumps(value)
+    return cloudpickle.dumps(value)
+
+
+def _unpacked_call(packed: bytes) -> _Call:
+    return _Call(*pickle.loads(packed))
 
 
 def launch_function(points: Points, function: Callable[..., Any], given: dict[str, Any]) -> Run:

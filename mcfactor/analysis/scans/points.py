@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.errors import InputError, RefusedError
+from mcfactor.formats.names import storable_names
 from mcfactor.graph.bins import DEFAULT_SECTORS, MAX_EXACT_BINS, PhaseBins
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.results.schema import FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS
@@ -98,6 +99,7 @@ def checked_axes(axes: Any) -> dict[str, np.ndarray]:
     if not isinstance(axes, Mapping) or not axes:
         raise InputError('axes must map at least one name to its values, such as {"field": [0, 1]}')
     checked = {name: _checked_axis(name, values) for name, values in axes.items()}
+    checked = dict(zip(storable_names(checked), checked.values(), strict=True))
     if (count := math.prod(map(len, checked.values()))) > MAX_POINTS:
         raise InputError(f"the axes have {count:,} points, and the limit is {MAX_POINTS:,}")
     return checked
