@@ -11,7 +11,7 @@ import xarray as xr
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.graph.checks import flatten
-from mcfactor.graph.factor_graph import Factor, FactorGraph, flat_of
+from mcfactor.graph.factor_graph import Factor, FactorGraph, flat_of, state_names_of
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.schema import MARGINAL_FIELDS, OBSERVABLE_FIELDS
 from mcfactor.running.arguments import Arguments, check_arguments
@@ -41,8 +41,9 @@ def marginals(
     -------
     xarray.Dataset
         `estimate`'s result with ``marginal_real``, ``marginal_imag`` and ``marginal_error`` over
-        ``(node, state)``. Nodes are labelled by name where the variables have names. ``status``
-        holds for the marginals too: where Z is unresolved, so are they.
+        ``(node, state)``. Nodes are labelled by name where the variables have names, and where
+        states do, the coordinate ``state_name`` has them. ``status`` holds for the marginals too:
+        where Z is unresolved, so are they.
 
     Examples
     --------
@@ -96,7 +97,7 @@ def expect(
     return launch(flat, checked, OBSERVABLE_FIELDS, labels, observables=tuple(sums.values())).wait()
 
 
-def marginal_labels(graph: FactorGraph) -> dict[str, np.ndarray]:
+def marginal_labels(graph: FactorGraph) -> dict[str, Any]:
     sizes = graph.cardinalities
     states = int(sizes.max(initial=1))
     if len(sizes) * states > MAX_MARGINALS:
@@ -104,10 +105,17 @@ def marginal_labels(graph: FactorGraph) -> dict[str, np.ndarray]:
             f"the marginals need {len(sizes):,} × {states:,} entries, "
             f"and the limit is {MAX_MARGINALS:,}: use expect for those that you need"
         )
-    return {
+    labels: dict[str, Any] = {
         "node": np.array(graph.names or np.arange(len(sizes), dtype=np.int32)),
         "state": np.arange(states, dtype=np.int32),
     }
+    if named := state_names_of(graph):
+        rows = [
+            [*named.get(variable, map(str, range(size))), *[""] * (states - size)]
+            for variable, size in enumerate(sizes.tolist())
+        ]
+        labels["state_name"] = xr.Variable(("node", "state"), np.array(rows))
+    return labels
 
 
 def arguments_for(quantity: str, estimator: Any, arguments: dict[str, Any]) -> Arguments:

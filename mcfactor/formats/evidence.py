@@ -8,8 +8,8 @@ from mcfactor.errors import InputError
 from mcfactor.formats._scanner import Scanner
 from mcfactor.formats.limits import MAX_IMPLIED_ZEROS
 from mcfactor.formats.streams import scanned
-from mcfactor.graph.checks import variable_number
 from mcfactor.graph.factor_graph import FactorGraph
+from mcfactor.graph.names import variable_number
 
 _LARGEST = 2**53 - 1
 
@@ -28,7 +28,7 @@ def read_evidence(path: Path, graph: FactorGraph, by_label: bool) -> dict[int | 
     numbering = {name: number for number, name in enumerate(graph.names or ())}
     with scanned(path) as scanner:
         pairs = _pairs(scanner, count)
-    observed: dict[int | str, int] = {}
+    observed: dict[int, int] = {}
     zeros = 0
     for (label, line), (state, _) in zip(pairs[::2], pairs[1::2], strict=True):
         try:
@@ -45,7 +45,8 @@ def read_evidence(path: Path, graph: FactorGraph, by_label: bool) -> dict[int | 
         if zeros > MAX_IMPLIED_ZEROS:
             message = f"the evidence rules out more than the limit of {MAX_IMPLIED_ZEROS:,} states"
             raise scanner.error(message, line)
-    return observed
+    names = graph.names if by_label else None
+    return {names[variable] if names else variable: state for variable, state in observed.items()}
 
 
 def _pairs(scanner: Scanner, variable_count: int) -> list[tuple[int, int]]:

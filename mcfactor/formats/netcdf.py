@@ -4,6 +4,9 @@ Version 1 has the attributes ``mcfactor_graph`` (the version) and ``crc32`` (of 
 the order of their names), and the one-dimensional variables of `_LAYOUT`. A graph's equivalent has
 the same ones, behind ``equivalent_``. ``names`` is a JSON list, as bytes. netCDF-3 has no empty
 arrays, so an empty one is left out.
+
+Version 2 adds ``state_names``, a JSON list of ``[variable, names]``, as bytes. A graph without
+them is still written as version 1, which every release reads.
 """
 
 import io
@@ -18,11 +21,12 @@ from mcfactor.errors import InputError
 from mcfactor.formats.limits import MAX_ENTRIES
 from mcfactor.formats.streams import Stream
 from mcfactor.graph.checks import check_contents, checked_cardinalities
-from mcfactor.graph.factor_graph import FactorGraph, flat_of, graph_of
+from mcfactor.graph.factor_graph import FactorGraph, flat_of, graph_of, state_names_of
 from mcfactor.graph.flat import FlatGraph
+from mcfactor.graph.names import checked_state_names
 from mcfactor.graph.ragged import first_equal_rows, row_of_each, starts_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _LAYOUT = {  # a variable's dimension and type
     "cardinality": ("node", ">i4"),
@@ -46,12 +50,14 @@ def netcdf_bytes(graph: FactorGraph) -> bytes:
     if flat.equivalent is not None:
         variables |= _variables(flat.equivalent, _EQUIVALENT)
     if graph.names is not None:
-        variables["names"] = "byte", np.frombuffer(json.dumps(graph.names).encode(), np.int8)
+        variables["names"] = "byte", _json_bytes(graph.names)
+    if state_names := state_names_of(graph):
+        variables["state_names"] = "state_byte", _json_bytes(list(state_names.items()))
     if max(len(values) for _, values in variables.values()) > MAX_ENTRIES:
         raise InputError(f"a netCDF file holds at most {MAX_ENTRIES:,} entries")
     buffer = io.BytesIO()
     with netcdf_file(buffer, "w", version=2) as file:
-        file.mcfactor_graph = FORMAT_VERSION
+        file.mcfactor_graph = FORMAT_VERSION if state_names else 1
         file.crc32 = _checksum({name: values for name, (_, values) in variables.items()})
         for name, (dimension, values) in variables.items():
             if dimension not in file.dimensions:
@@ -68,9 +74,17 @@ def read_netcdf(stream: Stream) -> FactorGraph:
     has_equivalent = _EQUIVALENT + "log_scale" in arrays
     try:
         flat = _flat(arrays, "", _flat(arrays, _EQUIVALENT, None) if has_equivalent else None)
-        return graph_of(flat, json.loads(arrays["names"].tobytes()) if "names" in arrays else None)
+        names, pairs = (
+            json.loads(arrays[key].tobytes()) if key in arrays else None
+            for key in ("names", "state_names")
+        )
+        return graph_of(flat, names, checked_state_names(dict(pairs or ()), flat.cardinalities, {}))
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"it holds no valid graph: {error}") from None
+
+
+def _json_bytes(value: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(value).encode(), np.int8)
 
 
 def _variables(flat: FlatGraph, prefix: str) -> dict[str, tuple[str, np.ndarray]]:
@@ -98,7 +112,7 @@ def _checksum(arrays: Mapping[str, np.ndarray]) -> str:
     return f"{total:08x}"
 
 
-class _Rationed(io.BytesIO):
+class _LimitedReads(io.BytesIO):
     """Stops a damaged header from having the same bytes read over and over, or one by one."""
 
     def __init__(self, content: bytes) -> None:
@@ -118,15 +132,15 @@ def _verified_arrays(content: bytes) -> dict[str, np.ndarray]:
     from scipy.io import netcdf_file
 
     try:
-        with netcdf_file(_Rationed(content), mmap=False) as file:
+        with netcdf_file(_LimitedReads(content), mmap=False) as file:
             version = int(getattr(file, "mcfactor_graph", 0))
             arrays = {name: variable.data for name, variable in file.variables.items()}
-            intact = version == FORMAT_VERSION and file.crc32.decode() == _checksum(arrays)
+            intact = 1 <= version <= FORMAT_VERSION and file.crc32.decode() == _checksum(arrays)
     except Exception:  # a damaged header fails in many ways
         raise InputError("it is cut short or damaged") from None
     if version > FORMAT_VERSION:
         raise InputError(f"it is from a newer version of mcfactor (graph format {version})")
-    if version < FORMAT_VERSION:
+    if version < 1:
         raise InputError("it holds no graph; to open a result, use xarray.open_dataset")
     if not intact:
         raise InputError("it is damaged or was edited: the checksum is wrong")

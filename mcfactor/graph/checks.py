@@ -1,6 +1,6 @@
 """Turn what users pass as cardinalities and factors into a checked FlatGraph."""
 
-import operator
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,23 +8,56 @@ import numpy as np
 
 from mcfactor.errors import InputError
 from mcfactor.graph.flat import FlatGraph
+from mcfactor.graph.names import variable_number, warn_of_numeric_names
 from mcfactor.graph.ragged import row_of_each, starts_of
 
 MAX_CARDINALITY = 2**31 - 1
+MAX_DENSE_ENTRIES = 2**27
+
+_BEYOND_DOUBLES = (
+    "holds a number beyond the range of a double: divide by a constant, and give the logarithm "
+    "of that as log_scale"
+)
 
 
 def numbers(values: Any, what: str) -> np.ndarray:
-    """An array of finite real or complex doubles."""
+    """An array of finite real or complex doubles. A sparse array is made dense."""
     try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufcO" or np.ma.is_masked(values):
+        given = np.asarray(_dense(values, what))
+        if given.dtype.kind not in "biufcO" or np.ma.is_masked(values):
             raise TypeError
-        array = array.astype(complex if array.dtype.kind in "cO" else float, copy=False)
-    except (TypeError, ValueError, OverflowError):
+        with np.errstate(over="ignore", under="ignore"):
+            array = given.astype(complex if given.dtype.kind in "cO" else float, copy=False)
+    except InputError:
+        raise
+    except OverflowError:
+        raise InputError(f"{what} {_BEYOND_DOUBLES}") from None
+    except (TypeError, ValueError):
         raise InputError(f"{what} must be a rectangular array of numbers") from None
+    if given.dtype.char in "gGO" and _is_beyond_doubles(given, array):
+        raise InputError(f"{what} {_BEYOND_DOUBLES}")
     if not np.isfinite(array).all():
         raise InputError(f"{what} holds NaN or infinity")
     return array
+
+
+def _dense(values: Any, what: str) -> Any:
+    """SciPy's and PyData's sparse arrays, which NumPy does not convert, as dense ones."""
+    if not hasattr(values, "todense"):
+        return values
+    if (size := math.prod(values.shape)) > MAX_DENSE_ENTRIES:
+        raise InputError(
+            f"{what} is sparse with {size:,} entries, and tables are stored dense: "
+            f"the limit is {MAX_DENSE_ENTRIES:,}"
+        )
+    return values.todense()
+
+
+def _is_beyond_doubles(given: np.ndarray, rounded: np.ndarray) -> bool:
+    """Whether a wider number became infinite, or fell where a double has fewer digits or none."""
+    sizes = np.maximum(abs(rounded.real), abs(rounded.imag))
+    outside = (sizes < np.finfo(float).tiny) | np.isinf(sizes)
+    return bool((given[outside] != rounded[outside]).any())
 
 
 def checked_cardinalities(cardinalities: Any) -> np.ndarray:
@@ -44,34 +77,24 @@ def checked_cardinalities(cardinalities: Any) -> np.ndarray:
     return sizes.astype(np.int32)
 
 
-def variable_number(variable: Any, count: int, numbering: Mapping[str, int]) -> int:
-    """The number of a variable that is given by number or by name."""
-    if isinstance(variable, str):
-        if variable not in numbering:
-            raise InputError(f"no variable is named {variable!r}")
-        return numbering[variable]
-    try:
-        number = operator.index(variable)
-    except TypeError:
-        raise InputError(f"variable {variable!r} is neither a whole number nor a name") from None
-    if not 0 <= number < count:
-        raise InputError(f"variable {number} is out of range: there are {count} variables")
-    return number
-
-
 def flatten(
     cardinalities: Any,
     factors: Iterable[Any],
     log_scale: float = 0.0,
     numbering: Mapping[str, int] | None = None,
+    warn: bool = True,
 ) -> FlatGraph:
-    """Check a list of ``(scope, table)`` and store it."""
+    """Check a list of ``(scope, table)`` and store it.
+
+    With `warn`, a number in a scope that is also another variable's name gives a warning.
+    """
     sizes = checked_cardinalities(cardinalities)
     size_of, count = sizes.tolist(), len(sizes)
     if not isinstance(factors, Iterable) or isinstance(factors, str | Mapping):
         raise InputError("factors must be a list of (scope, table) pairs")
     arities: list[int] = []
     variables: list[int] = []
+    as_given: list[Any] = []
     table_index: list[int] = []
     tables: dict[tuple[tuple[int, ...], str, bytes], int] = {}
     for position, factor in enumerate(factors):
@@ -92,8 +115,11 @@ def flatten(
             raise InputError(f"factor {position}: {error}") from None
         arities.append(len(scope))
         variables += scope
+        if numbering and warn:
+            as_given += listed
         key = shape, array.dtype.char, array.tobytes()
         table_index.append(tables.setdefault(key, len(tables)))
+    warn_of_numeric_names(as_given, numbering or {}, stacklevel=3)
     arrays = [np.frombuffer(data, kind) for _, kind, data in tables]
     graph = FlatGraph(
         sizes,

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import operator
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfactor.errors import InputError
-from mcfactor.graph.checks import checked_cardinalities, flatten, numbers, variable_number
+from mcfactor.graph.checks import checked_cardinalities, flatten, numbers
 from mcfactor.graph.flat import FlatGraph
+from mcfactor.graph.names import (
+    StateNames,
+    checked_names,
+    checked_state_names,
+    state_number,
+    variable_number,
+    warn_of_numeric_names,
+)
 
 Variable = int | str
 Factor = tuple[Sequence[Variable], ArrayLike]
@@ -36,6 +44,9 @@ class FactorGraph:
         with an empty scope.
     names : sequence of str, optional
         A distinct name for each variable.
+    state_names : mapping or sequence, optional
+        Distinct names for the states of some variables, as in ``{"sky": ["clear", "grey"]}``, or
+        a list or None for each variable. They are kept as strings.
 
     Examples
     --------
@@ -43,19 +54,23 @@ class FactorGraph:
     <FactorGraph: 2 variables, 1 factor, complex>
     """
 
+    _state_names: StateNames | None = None  # also for graphs that 0.1.0 pickled
+
     def __init__(
         self,
         cardinalities: Sequence[int] | np.ndarray,
         factors: Iterable[Factor],
         log_scale: complex = 0,
         names: Sequence[str] | None = None,
+        state_names: Mapping[Any, Sequence[Any]] | Sequence[Sequence[Any] | None] | None = None,
     ) -> None:
         sizes = checked_cardinalities(cardinalities)
-        self._names = _checked_names(names, len(sizes))
+        self._names = checked_names(names, len(sizes))
+        self._state_names = checked_state_names(state_names, sizes, self._numbering) or None
         scale = numbers(log_scale, "log_scale")
         if scale.ndim:
             raise InputError("log_scale must be one number")
-        self._flat = flatten(sizes, factors, float(scale.real), self._numbering)
+        self._flat = flatten(sizes, factors, float(scale.real), self._numbering, warn=False)
         if scale.imag:
             self._flat = self._flat.times(flatten(sizes, [((), np.exp(1j * scale.imag))]))
 
@@ -79,6 +94,14 @@ class FactorGraph:
         """The variables' names, if they have any."""
         return self._names
 
+    @property
+    def state_names(self) -> Mapping[Variable, tuple[str, ...]] | None:
+        """The names of states, if there are any, by the variable's name or else its number."""
+        if not self._state_names:
+            return None
+        keys = self._names or range(self._flat.variable_count)
+        return MappingProxyType({keys[k]: names for k, names in self._state_names.items()})
+
     def with_factors(self, more: Iterable[Factor]) -> FactorGraph:
         """Multiply f by more factors over the same variables.
 
@@ -92,21 +115,26 @@ class FactorGraph:
         FactorGraph
             A new graph, with these factors last.
         """
-        added = flatten(self._flat.cardinalities, more, numbering=self._numbering)
-        return graph_of(self._flat.times(added), self._names)
+        return self._times(flatten(self._flat.cardinalities, more, numbering=self._numbering))
 
-    def condition(self, evidence: Mapping[Variable, int]) -> FactorGraph:
+    def condition(self, evidence: Mapping[Variable, int | str]) -> FactorGraph:
         """Set f to zero wherever x disagrees with the evidence.
 
         Parameters
         ----------
         evidence : mapping
-            A state for each observed variable, which is given by number or name.
+            A state for each observed variable. Both are given by position or by name: an integer
+            is always a position.
 
         Returns
         -------
         FactorGraph
             A new graph in which variables and states keep their numbers.
+
+        Warns
+        -----
+        UserWarning
+            If an integer is also the name of another variable or state, as ``"1"`` may be.
         """
         if not isinstance(evidence, Mapping):
             raise InputError("evidence must be a mapping from variable to state")
@@ -114,17 +142,18 @@ class FactorGraph:
         for variable, state in evidence.items():
             number = variable_number(variable, self._flat.variable_count, self._numbering)
             size = int(self._flat.cardinalities[number])
-            if not isinstance(state, int | np.integer) or not 0 <= state < size:
-                raise InputError(
-                    f"variable {variable!r} has states 0 to {size - 1}, so it cannot be {state!r}"
-                )
+            position = state_number(variable, state, size, state_names_of(self).get(number, ()))
             if size > max(_LONGEST_INDICATOR, len(self._flat.entries)):
                 raise InputError(
                     f"variable {variable!r} has {size:,} states and no factor, and evidence on it "
                     f"is limited to {_LONGEST_INDICATOR:,} states: give it cardinality 1 instead"
                 )
-            indicators.append(((number,), np.eye(1, size, int(state))[0]))
-        return self.with_factors(indicators) if indicators else self
+            indicators.append(((number,), np.eye(1, size, position)[0]))
+        warn_of_numeric_names(evidence, self._numbering, stacklevel=2)
+        return self._times(flatten(self._flat.cardinalities, indicators)) if indicators else self
+
+    def _times(self, other: FlatGraph) -> FactorGraph:
+        return graph_of(self._flat.times(other), self._names, self._state_names)
 
     @cached_property
     def _sizes(self) -> np.ndarray:
@@ -139,7 +168,8 @@ class FactorGraph:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, FactorGraph):
             return NotImplemented
-        return (self._flat.fingerprint, self._names) == (other._flat.fingerprint, other._names)
+        same_names = (self._names, self._state_names) == (other._names, other._state_names)
+        return same_names and self._flat.fingerprint == other._flat.fingerprint
 
     def __hash__(self) -> int:
         return hash(self._flat.fingerprint)
@@ -167,22 +197,19 @@ class _Factors(Sequence):
         return f"<{len(self):,} (scope, table) pairs>"
 
 
-def _checked_names(names: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    given = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else ()
-    if len(given) != count or not all(isinstance(name, str) for name in given):
-        raise InputError(f"names must be {count} strings, one a variable")
-    if len(set(given)) < count:
-        raise InputError(f"two variables are named {Counter(given).most_common(1)[0][0]!r}")
-    return tuple(map(str, given))
-
-
-def graph_of(flat: FlatGraph, names: Sequence[str] | None = None) -> FactorGraph:
-    """Wrap storage that is known to be valid."""
+def graph_of(
+    flat: FlatGraph, names: Sequence[str] | None = None, state_names: StateNames | None = None
+) -> FactorGraph:
+    """Wrap storage and state names that are known to be valid."""
     graph = FactorGraph.__new__(FactorGraph)
-    graph._flat, graph._names = flat, _checked_names(names, flat.variable_count)
+    graph._flat, graph._names = flat, checked_names(names, flat.variable_count)
+    graph._state_names = state_names or None
     return graph
+
+
+def state_names_of(graph: FactorGraph) -> StateNames:
+    """The names of states, by the variable's number."""
+    return graph._state_names or {}
 
 
 def flat_of(graph: FactorGraph) -> FlatGraph:

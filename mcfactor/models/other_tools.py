@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import string
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -16,6 +17,9 @@ from mcfactor.graph.factor_graph import FactorGraph
 
 Tensor = tuple[Sequence[Hashable], Any]  # an index for each axis, and the array
 
+# Only ASCII's: opt_einsum and cotengra use some of Unicode's other spaces as indices.
+_NO_BLANKS = str.maketrans("", "", string.whitespace)
+
 
 def from_einsum(equation: str, *arrays: ArrayLike) -> FactorGraph:
     """Build the graph whose Z is ``numpy.einsum(equation, *arrays)``.
@@ -23,8 +27,8 @@ def from_einsum(equation: str, *arrays: ArrayLike) -> FactorGraph:
     Parameters
     ----------
     equation : str
-        It must give one number, as ``"ab,bc->"`` does. Any character may be an index, on any
-        number of arrays, and twice on one for its diagonal.
+        It must give one number, as ``"ab,bc->"`` does. Any character but an ASCII blank may be
+        an index, on any number of arrays, and twice on one for its diagonal.
     *arrays : array_like
         Real or complex; booleans count as 0 and 1. An axis of length 1 is broadcast.
 
@@ -40,7 +44,7 @@ def from_einsum(equation: str, *arrays: ArrayLike) -> FactorGraph:
     """
     if not isinstance(equation, str):
         raise InputError("the equation must be a string such as 'ab,bc->'")
-    inputs, arrow, output = "".join(equation.split()).partition("->")
+    inputs, arrow, output = equation.translate(_NO_BLANKS).partition("->")
     if sign := next((each for each in inputs if each in ".->"), None):
         raise InputError(f"the equation holds {sign!r}: give each axis a letter, with no ellipsis")
     terms = inputs.split(",")
@@ -60,7 +64,7 @@ def from_quimb(network: Any, *, sum_open: bool = False) -> FactorGraph:
     Parameters
     ----------
     network : quimb.tensor.TensorNetwork
-        Hyper-indices are allowed, and its ``exponent`` is kept.
+        Hyper-indices and sparse arrays are allowed, and its ``exponent`` is kept.
     sum_open : bool, default False
         Sum over the indices that occur only once, as ``contract(output_inds=())`` does. Otherwise
         they are an error, since the network is then a state or an operator, not a number.
@@ -94,15 +98,15 @@ def from_pgmpy(model: Any) -> FactorGraph:
     -------
     FactorGraph
         Variables keep their names, as strings, and the model's order; those that are all numbers
-        are sorted. States are numbered in the order of pgmpy's ``state_names``.
+        are sorted. States are numbered in the order of pgmpy's ``state_names``, which are kept
+        as strings too, unless they are just 0, 1, ...
     """
     factors, nodes = _pgmpy_parts(model)
     states: dict[Hashable, list[Any]] = {}
     for factor in factors:
         for node in factor.variables:
             own = list(factor.state_names[node])
-            if states.setdefault(node, own) != own:
-                raise InputError(f"variable {node!r} has the states {states[node]} and also {own}")
+            states[node] = _merged_states(node, states.get(node, own), own)
     for node in nodes:
         if node not in states:
             raise InputError(f"variable {node!r} is in no factor, so its states are unknown")
@@ -113,7 +117,30 @@ def from_pgmpy(model: Any) -> FactorGraph:
         [len(states[node]) for node in order],
         [(list(map(str, factor.variables)), factor.values) for factor in factors],
         names=list(map(str, order)),
+        state_names=[None if _is_unnamed(states[n]) else _as_names(states[n]) for n in order],
     )
+
+
+def _is_unnamed(states: list[Any]) -> bool:
+    """Whether the labels are the default ones: 0, 1, ..."""
+    return list(map(str, states)) == list(map(str, range(len(states))))
+
+
+def _as_names(states: list[Any]) -> list[str]:
+    names = list(map(str, states))
+    return names if len(set(names)) == len(names) else list(map(repr, states))
+
+
+def _merged_states(node: Hashable, known: list[Any], own: list[Any]) -> list[Any]:
+    """The labels of a variable that is in two factors, of which one may leave it unnamed.
+
+    Positions then match, unless a label is itself one of the positions and stands elsewhere.
+    """
+    named, other = (own, known) if _is_unnamed(known) else (known, own)
+    is_ambiguous = any(label in other and other.index(label) != k for k, label in enumerate(named))
+    if named != other and (len(named) != len(other) or not _is_unnamed(other) or is_ambiguous):
+        raise InputError(f"variable {node!r} has the states {known} and also {own}")
+    return named
 
 
 def _pgmpy_parts(model: Any) -> tuple[list[Any], list[Any]]:

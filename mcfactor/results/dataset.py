@@ -45,7 +45,9 @@ def result_dataset(
         stack = values.reshape((*leading.values(), *shape))
         variables[name] = _variable((*leading, *field.dims), stack, long_name=field.long_name)
     coords = {
-        dim: _variable((dim,) * np.ndim(values), values)
+        dim: values
+        if isinstance(values, xr.Variable)
+        else _variable((dim,) * np.ndim(values), values)
         for dim, values in {**coords, **axes}.items()
     }
     meaning = "phase of the bin less phase_offset, in radians"

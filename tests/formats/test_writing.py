@@ -80,8 +80,8 @@ def test_other_netcdf_files_are_refused_by_name(tmp_path, monkeypatch):
     with pytest.raises(mc.InputError, match=r"a\.nc: it holds no graph"):
         mc.read(path)
     with monkeypatch.context() as patch:
-        patch.setattr(netcdf, "FORMAT_VERSION", 2)
-        mc.write(NAMED, path)
+        patch.setattr(netcdf, "FORMAT_VERSION", netcdf.FORMAT_VERSION + 1)
+        mc.write(mc.FactorGraph([1], [], state_names=[["only"]]), path)
     with pytest.raises(mc.InputError, match="newer version"):
         mc.read(path)
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import mcfactor as mc
 from tests.truth import enumerate_f
@@ -47,6 +48,25 @@ def test_einsum(equation, shapes):
 def test_bad_einsum(equation, shapes, message):
     with pytest.raises(mc.InputError, match=message):
         mc.from_einsum(equation, *random_arrays(*shapes))
+
+
+def test_einsum_takes_every_symbol_of_opt_einsum():
+    symbols = [chr(140 + k) for k in range(52, 12_300)]  # as its get_symbol gives them
+    assert sum(symbol.isspace() for symbol in symbols) > 10
+    equation = ", ".join(symbols) + " ->"
+    graph = mc.from_einsum(equation, *[np.array([0.25, 0.75])] * len(symbols))
+    assert graph.names == tuple(symbols)
+
+
+def test_sparse_arrays():
+    qtn, sparse = pytest.importorskip("quimb.tensor"), pytest.importorskip("sparse")
+    a, b = random_arrays((2, 3), (3, 2))
+    for kind in (sparse.COO.from_numpy, scipy.sparse.csr_array, scipy.sparse.csr_matrix):
+        network = qtn.TensorNetwork([qtn.Tensor(kind(a), "xy"), qtn.Tensor(b, "yx")])
+        for graph in (mc.from_quimb(network), mc.from_einsum("xy,yx", kind(a), b)):
+            assert enumerate_f(graph).sum() == pytest.approx(np.trace(a @ b))
+    with pytest.raises(mc.InputError, match="array 0 is sparse with 1,000,000,000,000 entries"):
+        mc.from_einsum("ab->", scipy.sparse.coo_array((10**6, 10**6)))
 
 
 def test_quimb_with_hyper_indices_open_indices_and_an_exponent():
@@ -98,6 +118,30 @@ def test_pgmpy_s_undirected_models(pgmpy):
 def test_pgmpy_s_numbered_variables_keep_their_numbers(pgmpy):
     graph = mc.from_pgmpy(markov_network(pgmpy, [(2, 0), (1, 2)], [2, 3, 4]))
     assert list(graph.cardinalities) == [2, 3, 4]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_pgmpy_s_states_may_be_named_in_only_some_factors(pgmpy, order):
+    factor = pgmpy.factors.discrete.DiscreteFactor
+    model = pgmpy.models.DiscreteMarkovNetwork([("a", "b"), ("b", "c")])
+    named = factor(["a", "b"], [2, 2], [1, 2, 3, 4], {"a": ["x", "y"], "b": ["u", "v"]})
+    model.add_factors(*[named, factor(["b", "c"], [2, 2], [5, 6, 7, 9])][::order])
+    graph = mc.from_pgmpy(model)
+    assert graph.state_names == {"a": ("x", "y"), "b": ("u", "v")}
+    assert enumerate_f(graph).sum() == 4 * 11 + 6 * 16
+    assert enumerate_f(graph.condition({"b": "v"})).sum() == 6 * 16
+
+
+def test_pgmpy_s_integer_labels_stay_positions_with_a_warning(pgmpy):
+    factor = pgmpy.factors.discrete.DiscreteFactor
+    model = pgmpy.models.DiscreteMarkovNetwork([(1, 2)])
+    model.add_factors(factor([1, 2], [2, 2], [1, 2, 30, 40], {1: [0, 1], 2: [1, 2]}))
+    graph = mc.from_pgmpy(model)
+    assert enumerate_f(graph.condition({"1": 0, "2": "1"})).sum() == 1
+    with pytest.warns(UserWarning, match="another variable is named '1'"):
+        assert enumerate_f(graph.condition({1: 0})).sum() == 31
+    with pytest.warns(UserWarning, match="for the state named 1, write '1'"):
+        assert enumerate_f(graph.condition({"2": 1})).sum() == 42
 
 
 def test_bad_pgmpy_models(pgmpy):

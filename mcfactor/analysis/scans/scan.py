@@ -121,10 +121,12 @@ def _launch_marginals(points: Points, arguments: dict[str, Any]) -> Run:
         """The first graph's, or numbers where a later one has more nodes or states."""
         shapes = [np.shape(each["marginal_real"]) for each in findings if "marginal_real" in each]
         sizes = np.max([(0, 0), *shapes], axis=0)
-        return {
-            dim: values if len(values) >= size else np.arange(size, dtype=np.int32)
-            for (dim, values), size in zip(first.items(), sizes, strict=True)
+        larger = {
+            dim: np.arange(size, dtype=np.int32)
+            for dim, size in zip(("node", "state"), sizes, strict=True)
+            if size > len(first[dim])
         }
+        return {dim: first[dim] for dim in ("node", "state")} | larger if larger else first
 
     return _launch(points, checked, MARGINAL_FIELDS, labels, lambda *_: {"wants_marginals": True})
 
