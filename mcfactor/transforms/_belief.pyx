@@ -1,7 +1,8 @@
 """Sweeps of belief propagation, on real or complex tables.
 
-Messages have unit length, not unit sum, because the sum of a signed message may be zero. Products
-are taken from both ends of a row and never divided, so zeros need no special case.
+Messages are scaled by their length, not their sum, because the sum of a signed message may be zero.
+Products are taken from both ends of a row and never divided, so zeros need no special case. Within
+a sweep lengths are only kept in range, since square roots would take most of its time.
 """
 
 cimport cython
@@ -35,6 +36,15 @@ cdef inline double normalise(number *vector, int64_t size) noexcept nogil:
     return total
 
 
+cdef inline void keep_in_range(number *vector, int64_t size) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t state
+    for state in range(size):
+        total += squared(vector[state])
+    if total < 1e-6:
+        normalise(vector, size)
+
+
 cdef inline double blend(number *old, number *new, int64_t size, double damping) noexcept nogil:
     """Move a message toward a new one, turned to the same phase; give their squared distance."""
     cdef number overlap = 0, turned
@@ -44,13 +54,14 @@ cdef inline double blend(number *old, number *new, int64_t size, double damping)
         return 0
     for state in range(size):
         overlap += conjugate(new[state]) * old[state]
-    if normalise(&overlap, 1) == 0:
+    if number is double:
+        overlap = -1 if overlap < 0 else 1
+    elif normalise(&overlap, 1) == 0:
         overlap = 1
     for state in range(size):
         turned = new[state] * overlap
         distance += squared(turned - old[state])
         old[state] = old[state] * damping + turned * (1 - damping)
-    normalise(old, size)
     return distance
 
 
@@ -59,6 +70,8 @@ cdef class Wiring:
 
     cdef const int32_t[::1] sizes, scope_variables, table_index, factor_of, axis_of
     cdef const int64_t[::1] scope_start, table_start, row_start, message_start
+    # For each place in a variable's row of factors, where its messages start.
+    cdef const int64_t[::1] message_at
     cdef int64_t scratch_size
 
     def __init__(self, graph, message_start):
@@ -67,13 +80,10 @@ cdef class Wiring:
         self.table_index, self.table_start = graph.table_index, graph.table_start
         self.row_start, self.factor_of, self.axis_of = graph.incidence
         self.scratch_size = np.diff(graph.table_start).max(initial=1)
-
-    cdef inline int64_t message_at(self, int64_t place) noexcept nogil:
-        """Where the messages of one place in a variable's row of factors start."""
-        return self.message_start[self.scope_start[self.factor_of[place]] + self.axis_of[place]]
+        self.message_at = message_start[graph.scope_start[graph.incidence[1]] + graph.incidence[2]]
 
 
-cdef void contract(
+cdef inline void contract(
     Wiring wiring, int64_t factor, int64_t kept, const number *entries, const number *to_factor,
     number *result,
 ) noexcept nogil:
@@ -84,6 +94,13 @@ cdef void contract(
     cdef const number *source = entries + wiring.table_start[table]
     cdef const number *message
     cdef number total
+    if left == 4 and kept >= 0 and wiring.scope_start[factor + 1] == first + 2:
+        if wiring.message_start[first + 1] == wiring.message_start[first] + 2:
+            # A pair of bits, which is so common that it is spared the loops.
+            message = to_factor + wiring.message_start[first + 1 - kept]
+            result[0] = source[0] * message[0] + source[1 + kept] * message[1]
+            result[1] = source[2 - kept] * message[0] + source[3] * message[1]
+            return
     for slot in range(wiring.scope_start[factor + 1] - 1, first + kept, -1):
         message = to_factor + wiring.message_start[slot]
         size = wiring.sizes[wiring.scope_variables[slot]]
@@ -109,35 +126,59 @@ cdef void contract(
             result[row] = source[row]
 
 
-cdef double spread(
-    Wiring wiring, int64_t variable, const number *to_variable, number *to_factor, number *belief
+cdef inline double spread(
+    Wiring wiring, int64_t variable, int64_t size, const number *to_variable, number *to_factor,
+    number *belief, bint to_unit_length,
 ) noexcept nogil:
-    """Send each factor the product of the others' messages; give ln of the belief's length."""
-    cdef int64_t size = wiring.sizes[variable], place, at, state
+    """Send each factor the product of the others' messages.
+
+    With `to_unit_length`, those and the belief get it, and ln of the belief's length is returned.
+    """
+    cdef int64_t place, at, state
     cdef int64_t first = wiring.row_start[variable], end = wiring.row_start[variable + 1]
     cdef double log_length = 0, length = 1
     for state in range(size):
         belief[state] = 1
     for place in range(first, end):
-        at = wiring.message_at(place)
+        at = wiring.message_at[place]
         for state in range(size):
             to_factor[at + state] = belief[state]
             belief[state] = belief[state] * to_variable[at + state]
         if (place - first) % 4 == 3:
-            normalise(belief, size)
+            keep_in_range(belief, size)
     for state in range(size):
         belief[state] = 1
     for place in range(end - 1, first - 1, -1):
-        at = wiring.message_at(place)
+        at = wiring.message_at[place]
         for state in range(size):
             to_factor[at + state] = to_factor[at + state] * belief[state]
             belief[state] = belief[state] * to_variable[at + state]
+        if not to_unit_length:
+            keep_in_range(to_factor + at, size)
+            keep_in_range(belief, size)
+            continue
         normalise(to_factor + at, size)
         length *= normalise(belief, size)
         if length < 1e-100:
             log_length += log(length)
             length = 1
-    return log_length + log(length)
+    return log_length + log(length) if to_unit_length else 0
+
+
+cdef inline double update(
+    Wiring wiring, int64_t variable, int64_t size, const number *entries, number *to_variable,
+    number *to_factor, number *scratch, double damping,
+) noexcept nogil:
+    """Renew the messages to and from a variable; give the largest squared change."""
+    cdef int64_t place
+    cdef double change = 0
+    for place in range(wiring.row_start[variable], wiring.row_start[variable + 1]):
+        contract(
+            wiring, wiring.factor_of[place], wiring.axis_of[place], entries, to_factor, scratch
+        )
+        change = max(change, blend(to_variable + wiring.message_at[place], scratch, size, damping))
+    spread(wiring, variable, size, to_variable, to_factor, scratch, False)
+    return change
 
 
 def sweep(
@@ -146,7 +187,7 @@ def sweep(
 ):
     """Update variable by variable, to and fro; tell whether the messages converged."""
     cdef number[::1] scratch = np.empty(wiring.scratch_size, np.asarray(to_factor).dtype)
-    cdef int64_t count = wiring.sizes.shape[0], done = 0, turn, variable, place
+    cdef int64_t count = wiring.sizes.shape[0], done = 0, turn, variable, size
     cdef double change = 2, distance
     with nogil:
         while done < most_sweeps and change > tolerance * tolerance:
@@ -155,30 +196,41 @@ def sweep(
                 variable = count - 1 - turn if done % 2 else turn
                 if wiring.row_start[variable] == wiring.row_start[variable + 1]:
                     continue
-                for place in range(wiring.row_start[variable], wiring.row_start[variable + 1]):
-                    contract(
-                        wiring, wiring.factor_of[place], wiring.axis_of[place], &entries[0],
-                        &to_factor[0], &scratch[0],
+                size = wiring.sizes[variable]
+                if size == 2:  # as a constant, so that the loops over states are unrolled
+                    distance = update(
+                        wiring, variable, 2, &entries[0], &to_variable[0], &to_factor[0],
+                        &scratch[0], damping,
                     )
-                    distance = blend(
-                        &to_variable[wiring.message_at(place)], &scratch[0],
-                        wiring.sizes[variable], damping,
+                else:
+                    distance = update(
+                        wiring, variable, size, &entries[0], &to_variable[0], &to_factor[0],
+                        &scratch[0], damping,
                     )
-                    change = max(change, distance)
-                spread(wiring, variable, &to_variable[0], &to_factor[0], &scratch[0])
+                change = max(change, distance)
             done += 1
     return change <= tolerance * tolerance
 
 
 def beliefs_of(
-    Wiring wiring, const number[::1] to_variable, number[::1] to_factor, number[::1] beliefs
+    Wiring wiring, number[::1] to_variable, number[::1] to_factor, number[::1] beliefs
 ):
-    """Fill in the beliefs, each of unit length, and give the sum of ln of their true lengths."""
-    cdef int64_t variable, at = 0
+    """Fill in the beliefs, and give the sum of ln of their true lengths.
+
+    Beliefs and messages are all left with unit length.
+    """
+    cdef int64_t variable, slot, at = 0
     cdef double log_length = 0
     with nogil, cython.boundscheck(False):  # there may be no messages to point to
+        for slot in range(wiring.scope_variables.shape[0]):
+            normalise(
+                &to_variable[wiring.message_start[slot]], wiring.sizes[wiring.scope_variables[slot]]
+            )
         for variable in range(wiring.sizes.shape[0]):
-            log_length += spread(wiring, variable, &to_variable[0], &to_factor[0], &beliefs[at])
+            log_length += spread(
+                wiring, variable, wiring.sizes[variable], &to_variable[0], &to_factor[0],
+                &beliefs[at], True,
+            )
             at += wiring.sizes[variable]
     return log_length
 

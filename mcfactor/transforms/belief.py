@@ -164,10 +164,24 @@ class Propagator:
         _belief.sweep(self._wiring, self._entries, messages[0], messages[1], 0.0, 1, 0.0)
         return messages
 
-    def sweep(self, messages: np.ndarray, sweeps: int) -> bool:
+    def resume(self, to_variable: np.ndarray) -> np.ndarray:
+        """Both kinds of messages, as from `begin`, given those to the variables."""
+        messages = np.array([to_variable, to_variable], self._entries.dtype)
+        beliefs = np.empty(self._belief_start[-1], messages.dtype)
+        _belief.beliefs_of(self._wiring, messages[0], messages[1], beliefs)
+        return messages
+
+    def log_product_mean(self, beliefs: np.ndarray) -> complex:
+        """ln of the product of the factors' means, each over independent variables."""
+        to_factor = beliefs[self._states].astype(self._entries.dtype)
+        means = _belief.factor_sums(self._wiring, self._entries, to_factor)
+        with np.errstate(divide="ignore"):
+            return complex(np.log(np.abs(means)).sum() + self._log_scale, np.angle(means).sum())
+
+    def sweep(self, messages: np.ndarray, sweeps: int, tolerance: float | None = None) -> bool:
         """Update the messages in place, at most so often, and tell whether they converged."""
         to_variable, to_factor = messages
-        settings = self._damping, sweeps, self._tolerance
+        settings = self._damping, sweeps, self._tolerance if tolerance is None else tolerance
         return _belief.sweep(self._wiring, self._entries, to_variable, to_factor, *settings)
 
     def end(self, messages: np.ndarray, converged: bool) -> FixedPoint:

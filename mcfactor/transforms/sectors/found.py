@@ -1,0 +1,68 @@
+"""The result of a search for sectors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcfactor.transforms.belief import FixedPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Sector(FixedPoint):
+    """One end of belief propagation; `log_z` and `phase` are its approximate part of the sum.
+
+    Where the messages did not converge, the beliefs and the weight are those of mean field, if it
+    has any. The arrays were stored in single precision.
+    """
+
+    # A generous estimate of ln of its weight, which allows for the approximation's error.
+    log_upper: float
+    # How many starts led here, not counting uniform messages: with none, it may be unstable.
+    visits: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    """The distinct sectors that a search found, by falling weight, light ones included."""
+
+    points: tuple[Sector, ...]
+    # Proved: ln Σ|f| is at least this. It is -inf if no state with f ≠ 0 was found.
+    log_lower_bound: float
+    # Whether the limits left room for every systematic start, and for every heavy sector.
+    is_complete: bool
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Sectors:
+        """From the summary of a search."""
+        double = np.result_type(arrays["beliefs"], float)
+        points = tuple(
+            Sector(
+                beliefs=arrays["beliefs"][row].astype(double),
+                to_variable=arrays["to_variable"][row].astype(double),
+                log_z=float(arrays["log_z"][row]),
+                phase=float(arrays["phase"][row]),
+                converged=bool(arrays["converged"][row]),
+                log_upper=float(arrays["log_upper"][row]),
+                visits=int(arrays["visits"][row]),
+            )
+            for row in np.argsort(-arrays["log_z"], kind="stable")
+        )
+        return cls(points, float(arrays["log_lower_bound"]), bool(arrays["is_complete"]))
+
+    @property
+    def principal(self) -> Sector:
+        """The heaviest fixed point, or the heaviest sector if no run converged."""
+        return next((each for each in self.points if each.converged), self.points[0])
+
+    def heavier_than(self, log_weight: float) -> tuple[Sector, ...]:
+        """Those that may weigh more than this."""
+        return tuple(each for each in self.points if each.log_upper > log_weight)
+
+    def log_weight_beside(self, *covered: Sector) -> float:
+        """ln of a generous estimate of the weight of all sectors but these."""
+        others = [each.log_upper for each in self.points if each not in covered]
+        return float(np.logaddexp.reduce(others, initial=-math.inf))

@@ -1,0 +1,284 @@
+"""Belief propagation from one start after another, in slices, keeping the distinct ends."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcfactor.graph.flat import FlatGraph
+from mcfactor.transforms import belief
+from mcfactor.transforms.sectors.found import Sectors
+
+State = dict[str, np.ndarray]
+# One step of a search. It may begin a run of belief propagation.
+Step = Callable[[State, np.random.Generator], None]
+
+# A sector this many nats below another cannot matter, even to a double.
+LOG_NEGLIGIBLE = 40.0
+# Seconds that a step spends outside the kernels.
+CALL_WORK = 1e-4
+
+_SLICE_WORK = 0.05
+_TOLERANCE = 1e-5
+# At the last sweep, slow messages pass with this tolerance if ln of the weight has hardly risen.
+_STEADY, _STEADY_RISE = 1e-3, 0.01
+_LEAST_SWEEPS, _USUAL_SWEEPS, _MOST_SWEEPS, _FIRST_LOOK = 4, 8, 256, 4
+# A run that has taken this work ends if so many more rises like its last would leave it negligible.
+_PATIENT_WORK, _RISES = 2e-3, 3
+# Ends whose beliefs are all this close count as one.
+_SAME_BELIEFS = 0.03
+_MOST_SECTORS = 256
+_FLOOR = 0.02  # what a start leaves to the states that it does not favour
+# The arrays with a row a sector. `shifted` tells whether its relabelled copy has been tried.
+_COLUMNS = {
+    "log_z": float,
+    "phase": float,
+    "log_upper": float,
+    "converged": bool,
+    "visits": np.int64,
+    "shifted": bool,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Search(ABC):
+    """The fixed part of a search. All that changes is in a state of arrays, which may be copied.
+
+    The systematic starts come first, and stop once they have taken `work_limit` predicted
+    core-seconds. Random starts follow for as long as the caller likes. The sectors that are kept
+    take up to about `memory_limit` bytes.
+    """
+
+    graph: FlatGraph
+    work_limit: float = 5.0
+    memory_limit: float = 2e8
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def run(self, seed: int = 0, extra_work: float = 0.0) -> Sectors:
+        """The whole search at once."""
+        state = self.begin(seed)
+        while self.advance(state, extra_work) < 1:
+            pass
+        return Sectors.from_arrays(self.summarise(state))
+
+    def begin(self, seed: int) -> State:
+        # Messages only guide, so single precision serves, and halves what is stored.
+        single = np.complex64 if self._target.is_complex else np.float32
+        state = {name: np.zeros(0, dtype) for name, dtype in _COLUMNS.items()}
+        return state | {
+            "beliefs": np.zeros((0, self._belief_start[-1]), single),
+            "to_variable": np.zeros((0, self._message_start[-1]), single),
+            "seed": np.array(seed, np.uint64),
+            "steps": np.array(0),
+            # The work of the systematic starts, and that of the random ones.
+            "work": np.zeros(2),
+            "is_complete": np.array(True),
+        }
+
+    def advance(self, state: State, extra_work: float = 0.0) -> float:
+        """Do about 50 ms of work, or one sweep each way, and return the share done: 1 at the end.
+
+        The end is when the random starts have taken `extra_work`. A finished state may be advanced
+        again toward a larger value, and then ends as if it had never stopped.
+        """
+        slice_end = state["work"].sum() + _SLICE_WORK
+        while state["work"].sum() < slice_end:
+            if "messages" in state:
+                self._propagate(state)
+            elif not self._take_step(state, extra_work):
+                return 1.0
+        return min(0.99, float(state["work"].sum()) / (self.usual_work + extra_work))
+
+    def summarise(self, state: State) -> State:
+        """What `Sectors.from_arrays` takes, and the "work" done."""
+        names = (*_COLUMNS, "beliefs", "to_variable", "is_complete")
+        bound, work = self._log_lower_bound(state), state["work"].sum()
+        return {name: state[name].copy() for name in names} | {
+            "log_lower_bound": np.array(bound),
+            "work": np.array(work),
+        }
+
+    @property
+    def usual_work(self) -> float:
+        """A forecast of the systematic starts' work."""
+        return min(
+            self.work_limit, len(self._systematic) * (CALL_WORK + _USUAL_SWEEPS * self._sweep_work)
+        )
+
+    @property
+    def memory(self) -> int:
+        """Roughly the peak bytes, with a few sectors."""
+        return 12 * self._sector_bytes + 32 * len(self.graph.entries)
+
+    @property
+    @abstractmethod
+    def _target(self) -> FlatGraph:
+        """The graph on which messages are passed."""
+
+    @property
+    @abstractmethod
+    def _systematic(self) -> list[Step]: ...
+
+    @property
+    @abstractmethod
+    def _random(self) -> list[Step]:
+        """Steps that are taken in turn, without end; none if there is nothing more to find."""
+
+    @abstractmethod
+    def _finish(self, state: State, end: belief.FixedPoint, row: int | None) -> None:
+        """Note the end of a run, which is near the known sector in `row` unless that is None."""
+
+    @abstractmethod
+    def _log_lower_bound(self, state: State) -> float: ...
+
+    def _take_step(self, state: State, extra_work: float) -> bool:
+        number, systematic = int(state["steps"]), len(self._systematic)
+        if 0 < number <= systematic and state["work"][0] > self.work_limit:
+            state["is_complete"] &= number == systematic and self._unshifted(state) is None
+            state["steps"][...] = number = systematic + 1
+        is_extra = number > systematic
+        next_end = state["work"][1] + _USUAL_SWEEPS * self._sweep_work
+        if is_extra and not (self._random and next_end < extra_work):
+            return False
+        self._spend(state, CALL_WORK)
+        if (row := self._unshifted(state)) is not None:
+            # Sectors often differ by a relabelling of the states, and then one sweep shows it.
+            state["shifted"][row] = True
+            self._begin_run(state, self._propagator.resume(state["to_variable"][row][self._shift]))
+            return True
+        state["steps"] += 1
+        if number != systematic:  # which only marks the end of the systematic starts
+            steps = self._random if is_extra else self._systematic
+            generator = np.random.default_rng([int(state["seed"]), number])
+            steps[(number - is_extra * (systematic + 1)) % len(steps)](state, generator)
+        return True
+
+    def _unshifted(self, state: State) -> int | None:
+        weights = np.where(state["shifted"] | ~state["converged"], -math.inf, state["log_upper"])
+        if self._random and weights.max(initial=-math.inf) > self._log_floor(state):
+            return int(weights.argmax())
+        return None
+
+    def _log_floor(self, state: State) -> float:
+        return float(state["log_z"][state["converged"]].max(initial=-math.inf)) - LOG_NEGLIGIBLE
+
+    def _spend(self, state: State, work: float) -> None:
+        state["work"][int(state["steps"] > len(self._systematic))] += work
+
+    def _start_from(self, state: State, beliefs: np.ndarray) -> None:
+        self._begin_run(state, self._propagator.begin(beliefs))
+
+    def _begin_run(self, state: State, messages: np.ndarray) -> None:
+        state["messages"], state["sweeps"] = messages, np.array(0)
+        state["last_log_z"] = np.array(math.inf)
+        self._spend(state, self._sweep_work)
+
+    def _propagate(self, state: State) -> None:
+        """Sweep on, and end the run once it has converged or nears a known sector."""
+        done = int(state["sweeps"])
+        # Sweeps go to and fro, so they come in pairs.
+        affordable = 2 * max(1, int(_SLICE_WORK / 2 / self._sweep_work))
+        sweeps = min(max(_FIRST_LOOK, done // 4 * 2), affordable)
+        converged = self._propagator.sweep(state["messages"], sweeps)
+        state["sweeps"] += sweeps
+        self._spend(state, CALL_WORK + (sweeps + 1) * self._sweep_work)
+        end = self._propagator.end(state["messages"], converged)
+        row = self._row_near(state, end.beliefs)
+        is_known = row is not None and state["converged"][row]
+        # Domains that coarsen take very long, and meanwhile their weight rises ever more slowly.
+        rise = abs(end.log_z - float(state["last_log_z"]))
+        is_light = end.log_z + _RISES * rise < self._log_floor(state)
+        is_abandoned = is_light and done * self._sweep_work > _PATIENT_WORK
+        state["last_log_z"][...] = end.log_z
+        is_last = done + sweeps >= self._most_sweeps
+        if is_last and not converged and rise < _STEADY_RISE:
+            end = replace(end, converged=self._propagator.sweep(state["messages"], 2, _STEADY))
+        if converged or is_known or is_abandoned or is_last:
+            del state["messages"], state["sweeps"], state["last_log_z"]
+            self._finish(state, end, row)
+
+    def _row_near(self, state: State, beliefs: np.ndarray) -> int | None:
+        if not len(state["log_z"]):
+            return None
+        self._spend(state, 3e-9 * state["beliefs"].size)
+        beliefs = _bounded(beliefs)
+        gaps = (np.abs(state["beliefs"] - beliefs) / np.maximum(1, np.abs(beliefs))).max(
+            axis=1, initial=0
+        )
+        near = np.flatnonzero(gaps <= _SAME_BELIEFS)
+        return int(near[state["converged"][near].argmax()]) if len(near) else None
+
+    def _keep(self, state: State, end: belief.FixedPoint, row: int | None, **more: Any) -> None:
+        """Count a visit to a known sector, or store a new one with these further columns."""
+        if row is not None and (state["converged"][row] or not end.converged):
+            state["visits"][row] += more.get("visits", 1)
+            return
+        values = {name: getattr(end, name) for name in ("to_variable", "log_z", "phase")}
+        values |= {"beliefs": _bounded(end.beliefs), "converged": end.converged}
+        values |= {"log_upper": end.log_z, "visits": 1, "shifted": False} | more
+        room = np.clip(self.memory_limit // self._sector_bytes, 2, _MOST_SECTORS)
+        if row is None and len(state["log_z"]) >= room:
+            row = int(state["log_z"].argmin())
+            state["is_complete"] &= min(state["log_z"][row], end.log_z) < self._log_floor(state)
+            if state["log_z"][row] >= end.log_z:
+                return
+        for name, value in values.items():
+            if row is None:
+                state[name] = np.concatenate([state[name], np.array([value], state[name].dtype)])
+            else:
+                state[name][row] = value
+
+    def _point_mass(self, states: np.ndarray) -> np.ndarray:
+        beliefs = np.zeros(self._belief_start[-1])
+        beliefs[self._belief_start[:-1] + states] = 1
+        return beliefs
+
+    def _favouring(self, states: np.ndarray) -> np.ndarray:
+        sizes = self.graph.cardinalities
+        return self._point_mass(states) + np.repeat(_FLOOR / sizes, sizes)
+
+    @cached_property
+    def _most_sweeps(self) -> int:
+        """No run takes more than a quarter of the limit."""
+        return int(np.clip(self.work_limit / 4 / self._sweep_work, _LEAST_SWEEPS, _MOST_SWEEPS))
+
+    @cached_property
+    def _sweep_work(self) -> float:
+        return belief.sweep_work(self._target) + 1e-6
+
+    @cached_property
+    def _propagator(self) -> belief.Propagator:
+        return belief.Propagator(self._target, tolerance=_TOLERANCE)
+
+    @cached_property
+    def _belief_start(self) -> np.ndarray:
+        return belief.belief_starts(self.graph)
+
+    @cached_property
+    def _message_start(self) -> np.ndarray:
+        return belief.message_starts(self.graph)
+
+    @cached_property
+    def _sector_bytes(self) -> int:
+        return 8 * int(1 + 2 * self._belief_start[-1] + self._message_start[-1])
+
+    @cached_property
+    def _shift(self) -> np.ndarray:
+        """Indices that rotate each message by one state."""
+        starts = self._message_start
+        indices = np.arange(1, starts[-1] + 1)
+        indices[starts[1:] - 1] = starts[:-1]
+        return indices
+
+
+def _bounded(beliefs: np.ndarray) -> np.ndarray:
+    """Signed beliefs are divided by a sum that may be nearly 0."""
+    return np.where(np.abs(beliefs) < 1e30, beliefs, 1e30)
