@@ -8,7 +8,7 @@ from mcfactor.cli.terminal import about, pairs, tell
 from mcfactor.errors import InputError
 from mcfactor.formats.evidence import evidence_beside
 from mcfactor.formats.files import read
-from mcfactor.formats.paths import checked_path, format_suffix
+from mcfactor.formats.paths import CIRCUIT_SUFFIXES, checked_path, format_suffix
 from mcfactor.graph.factor_graph import FactorGraph
 
 _QUANTITIES = ("amplitude", "probability", "expectation")
@@ -16,7 +16,7 @@ _QUANTITIES = ("amplitude", "probability", "expectation")
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="UAI, .fg, .nc or .qasm, gzipped or not"
+        "files", nargs="+", metavar="FILE", help="UAI, .LG, .fg, .nc or .qasm, gzipped or not"
     )
     given = parser.add_argument_group("what Z is to be").add_mutually_exclusive_group()
     given.add_argument(
@@ -47,10 +47,10 @@ def load(file: str, flags: argparse.Namespace) -> FactorGraph:
     suffix = format_suffix(path)
     for quantity in _QUANTITIES:
         if (asked := getattr(flags, quantity)) is not None:
-            if suffix in (".uai", ".fg", ".nc"):
+            if suffix in (".uai", ".lg", ".fg", ".nc"):
                 raise InputError(f"{file}: --{quantity} needs an OpenQASM circuit")
             return getattr(circuits, quantity)(file, asked)
-    if suffix == ".qasm":
+    if suffix in CIRCUIT_SUFFIXES:
         raise InputError(f"{file}: a circuit needs --amplitude, --probability or --expectation")
     if flags.evidence not in (None, "none"):
         return read(file, flags.evidence)

@@ -74,13 +74,14 @@ cdef class Factors:
         }
 
 
-def parse_uai(Scanner scanner):
-    """Read what follows the word MARKOV or BAYES."""
+def parse_uai(Scanner scanner, bint logarithms=False):
+    """Read what follows the word MARKOV or BAYES. With `logarithms`, an entry may be -inf."""
     cdef Factors factors = Factors(scanner)
     cdef Column cardinalities = Column()
     cdef int64_t* scope
     cdef int64_t variable, factor, axis, arity, entry_count
     cdef double size
+    cdef double* entry
     cdef int64_t count = scanner.integer("the number of variables", 0, 0, limits.MAX_VARIABLES)
     for variable in range(count):
         cardinalities.append(
@@ -97,9 +98,11 @@ def parse_uai(Scanner scanner):
         entry_count = table_start[factor + 1] - table_start[factor]
         scanner.integer("the number of entries of factor {}", factor, entry_count, entry_count)
         for _ in range(entry_count):
-            scanner.number(
-                "an entry of factor {}", factor, <double*> factors.entries.grow(ENTRY_BYTES)
-            )
+            entry = <double*> factors.entries.grow(ENTRY_BYTES)
+            if logarithms:
+                scanner.logarithm("an entry of factor {}", factor, entry)
+            else:
+                scanner.number("an entry of factor {}", factor, entry)
     return {"cardinalities": cardinalities.array(), **factors.arrays()}
 
 

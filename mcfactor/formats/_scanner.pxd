@@ -32,4 +32,5 @@ cdef class Scanner:
     cdef const char* parse_part(self, const char* start, double* value) except NULL
     cdef int parse_number(self, double* parts) except -1
     cdef int number(self, str what, int64_t which, double* parts) except -1
+    cdef int logarithm(self, str what, int64_t which, double* parts) except -1
     cpdef int64_t integer(self, str what, int64_t which, int64_t low, int64_t high) except -1

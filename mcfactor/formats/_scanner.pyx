@@ -1,4 +1,4 @@
-"""Read the words and numbers of a text as it streams in, and know which line each is on.
+"""Read words and numbers from a stream of text, with their line numbers.
 
 `what` describes the word that is due, for the error message. A ``{}`` in it stands for `which`,
 so that no text is built until it is needed.
@@ -6,7 +6,7 @@ so that no text is built until it is needed.
 
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.conversion cimport PyOS_string_to_double
-from libc.math cimport floor, isinf
+from libc.math cimport INFINITY, floor, isinf
 from libc.stdint cimport int64_t
 
 import numpy as np
@@ -78,7 +78,7 @@ cdef class Column:
 
 
 cdef class Scanner:
-    """Words are parted by blanks. `read(size)` gives more text.
+    """A tokeniser: words are separated by blanks. `read(size)` gives more text.
 
     A comment starts at any ``#``, or at a ``c`` that opens a line, as in UAI 2016.
     """
@@ -160,7 +160,7 @@ cdef class Scanner:
         shown = word if len(word) <= LONGEST_SHOWN else word[:LONGEST_SHOWN] + "..."
         message = f"{what.format(which)} must be {needs}, not {shown!r}"
         if "," in word:
-            message += "; write a point for a decimal comma, and part numbers with spaces"
+            message += "; write a point for a decimal comma, and separate numbers with spaces"
         return self.error(message)
 
     cdef const char* parse_part(self, const char* start, double* value) except NULL:
@@ -203,6 +203,15 @@ cdef class Scanner:
         self.require(what, which)
         if not self.parse_number(parts):
             raise self.unexpected(what, which, "a finite number such as 0.5, -2e-3 or 1+2j")
+        return 0
+
+    cdef int logarithm(self, str what, int64_t which, double* parts) except -1:
+        """Take a number as `number` does, or -inf."""
+        self.require(what, which)
+        if not self.parse_number(parts):
+            if self.text[:self.length].lower() not in (b"-inf", b"-infinity"):
+                raise self.unexpected(what, which, "a logarithm such as 0.5, -2e3 or -inf")
+            parts[0], parts[1] = -INFINITY, 0
         return 0
 
     cpdef int64_t integer(self, str what, int64_t which, int64_t low, int64_t high) except -1:

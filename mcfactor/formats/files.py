@@ -13,7 +13,13 @@ from mcfactor.formats.atomic import replacing
 from mcfactor.formats.evidence import evidence_beside, read_evidence
 from mcfactor.formats.libdai import read_libdai
 from mcfactor.formats.netcdf import netcdf_bytes, read_netcdf
-from mcfactor.formats.paths import PathLike, checked_path, format_suffix, printable
+from mcfactor.formats.paths import (
+    CIRCUIT_SUFFIXES,
+    PathLike,
+    checked_path,
+    format_suffix,
+    printable,
+)
 from mcfactor.formats.streams import opened, scanned
 from mcfactor.formats.uai import read_uai, uai_text
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
@@ -21,14 +27,15 @@ from mcfactor.graph.factor_graph import FactorGraph, flat_of
 _GZIP_LEVEL = 6
 
 
-def read(path: PathLike, evidence: PathLike | Mapping[Any, int] | None = None) -> FactorGraph:
-    """Read a graph from a UAI, libDAI or netCDF file, gzipped or not.
+def read(path: PathLike, evidence: PathLike | Mapping[Any, Any] | None = None) -> FactorGraph:
+    """Read a graph from a UAI, toulbar2, libDAI or netCDF file, gzipped or not.
 
     Parameters
     ----------
     path : str or path
-        A name that ends in ``.fg`` is libDAI's format, one in ``.nc`` is a file from `write`, and
-        any other is UAI. Entries may be negative, or complex as in ``1+2j`` or ``1+2i``.
+        A name that ends in ``.fg`` is libDAI's format, one in ``.LG`` is UAI with natural
+        logarithms for entries, one in ``.nc`` is a file from `write`, and any other is UAI.
+        Entries may be negative, or complex as in ``1+2j`` or ``1+2i``.
     evidence : str, path or mapping, optional
         A UAI evidence file; ``"auto"`` for the one beside the model, if there is one; or a state
         for each observed variable. For a libDAI file, variables are given by their labels.
@@ -78,7 +85,7 @@ def write(graph: FactorGraph, path: PathLike) -> None:
     graph : FactorGraph
     path : str or path
         The name ends in ``.uai`` or ``.nc``, and then in ``.gz`` to compress. UAI has no place
-        for the variables' names.
+        for the names of variables and states.
 
     Raises
     ------
@@ -101,13 +108,13 @@ def write(graph: FactorGraph, path: PathLike) -> None:
 
 def _read_model(path: Path) -> FactorGraph:
     suffix = format_suffix(path)
-    if suffix == ".qasm":
+    if suffix in CIRCUIT_SUFFIXES:
         raise InputError(f"{printable(path)} is a circuit: use mcfactor.circuits")
     if suffix == ".evid":
         raise InputError(f"{printable(path)} is no model: give it as the evidence of one")
     if suffix != ".nc":
         with scanned(path) as scanner:
-            return read_libdai(scanner) if suffix == ".fg" else read_uai(scanner)
+            return read_libdai(scanner) if suffix == ".fg" else read_uai(scanner, suffix == ".lg")
     with opened(path) as stream:
         try:
             return read_netcdf(stream)

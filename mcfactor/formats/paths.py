@@ -8,6 +8,8 @@ from mcfactor.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+CIRCUIT_SUFFIXES = (".qasm", ".qasm3")
+
 
 def printable(text: object) -> str:
     """The text with control characters escaped, so that it is one harmless line on a terminal."""

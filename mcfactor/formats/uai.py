@@ -16,6 +16,7 @@ import numpy as np
 from mcfactor.errors import InputError
 from mcfactor.formats._parsers import parse_uai
 from mcfactor.formats._scanner import Scanner
+from mcfactor.formats.logarithms import exponentiated
 from mcfactor.graph.factor_graph import FactorGraph, graph_of
 from mcfactor.graph.flat import FlatGraph
 
@@ -25,20 +26,23 @@ _SCALE_COMMENT = "the last factors stand for log_scale "
 _FACTORS_A_PIECE = 10_000
 
 
-def read_uai(scanner: Scanner) -> FactorGraph:
+def read_uai(scanner: Scanner, logarithms: bool = False) -> FactorGraph:
+    """Read a UAI file, or with `logarithms` toulbar2's .LG variant of it."""
     header = scanner.word()
     if header is None:
         raise scanner.error("the file is empty, or holds only comments")
     if header.upper() not in ("MARKOV", "BAYES"):
         hint = " (a libDAI file's name must end in .fg)" if header.isdecimal() else ""
         raise scanner.error(f"a UAI file starts with MARKOV or BAYES, not {header[:30]!r}{hint}")
-    flat = FlatGraph(**parse_uai(scanner))
-    _pass_stray_words(scanner)
+    flat = FlatGraph(**parse_uai(scanner, logarithms))
+    _skip_trailing_words(scanner)
+    if logarithms:
+        return graph_of(exponentiated(flat, scanner.name).with_shared_tables())
     return graph_of(_with_scale_restored(flat, scanner.last_comment).with_shared_tables())
 
 
-def _pass_stray_words(scanner: Scanner) -> None:
-    """Published models have leftovers below the last table; beside it, they are a miscount."""
+def _skip_trailing_words(scanner: Scanner) -> None:
+    """Warn of words below the last table, as published models have; refuse them on its line."""
     last_line = scanner.line
     if scanner.word() is None:
         return
@@ -54,7 +58,7 @@ def _scale_constants(log_scale: float) -> list[float]:
 
 
 def _with_scale_restored(flat: FlatGraph, comment: str) -> FlatGraph:
-    """The factors have the last word: a comment that does not fit them changes nothing."""
+    """Turn the last factors back into `log_scale`, if they agree with the closing comment."""
     match = re.fullmatch(_SCALE_COMMENT + r"(-?\d+(\.\d+)?(e-\d+)?)", comment)
     if not match or abs(log_scale := float(match[1])) > MAX_LOG_SCALE:
         return flat
