@@ -7,7 +7,7 @@ REBUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 SOURCES := setup.py $(shell find mcfactor -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 
 .PHONY: demo build test lint lab app bench accuracy calibrate
-.PHONY: sdist dist install-check conda release-check clean
+.PHONY: sdist dist install-check readme-check fuzz conda release-check clean
 
 demo: build  ## Print the paper's table, and write its figures to output/paper
 	$(BIN)/mcfactor paper --output output/paper
@@ -49,10 +49,16 @@ dist: sdist  ## Build the sdist, and a wheel from it
 install-check: dist  ## Install the wheel and the git URL into clean environments, and use them
 	PYTHON=$(PYTHON) .ci/install-check
 
+readme-check: dist build  ## Run the commands that the README names
+	$(PYTHON) .ci/readme.py
+
+fuzz: build  ## Fuzz the parsers under AddressSanitizer; ARGS gives the seconds and a seed
+	$(BIN)/python .ci/fuzz.py $(ARGS)
+
 conda: sdist  ## Build the conda package into output/conda, and test it in a fresh environment
 	.ci/conda
 
-release-check: lint test install-check conda  ## Also: lowest dependencies, sanitizers and clang
+release-check: lint test install-check readme-check conda  ## Also: lowest dependencies, sanitizers and clang
 	PYTHON=$(PYTHON) .ci/variant lowest
 	PYTHON=$(PYTHON) .ci/variant sanitized
 	PYTHON=$(PYTHON) .ci/variant clang
