@@ -8,13 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfactor.circuits.gates import MAX_GATES, PAULIS, Gate, commuting_paulis, light_cone, snapped
+from mcfactor.circuits.gates import (
+    MAX_GATES,
+    MAX_PAULI_QUBITS,
+    PAULIS,
+    Gate,
+    commuting_paulis,
+    light_cone,
+    snapped,
+)
 from mcfactor.circuits.network import Network, step_of
 from mcfactor.errors import InputError
 from mcfactor.graph.flat import FlatGraph
-
-# A gate on k qubits has a table of 16^k entries in the Pauli basis.
-MAX_PAULI_QUBITS = 5
 
 OneQubit = tuple[float, float, float, float]  # an operator, by its parts along I, X, Y and Z
 IDENTITY: OneQubit = (1.0, 0.0, 0.0, 0.0)

@@ -13,10 +13,13 @@ import numpy as np
 from mcfactor.circuits.network import Step, step_of
 
 MAX_GATES = 10**6
+MAX_MATRIX_QUBITS = 10
+# A gate on k qubits has a table of 16^k entries in the Pauli basis.
+MAX_PAULI_QUBITS = 5
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # What rounding leaves of cos(π/2) and the like, also after a few products.
-DUST = 2e-15
+ROUNDING_ERROR = 2e-15
 # The rounding of a longer product could pass for a value, where no error bar would show it.
 _LONGEST_RUN = 16
 # A set of X, Y and Z is a mask of three bits. Only the identity commutes with them all.
@@ -24,9 +27,9 @@ ALL_PAULIS = 0b111
 
 
 def snapped(matrix: np.ndarray) -> np.ndarray:
-    """A unitary matrix with its dust made 0, and a part then alone in its row made ±1."""
+    """A unitary matrix with rounding errors set to 0, and a part then alone in its row to ±1."""
     parts = np.ascontiguousarray(matrix).view(float)
-    parts = np.where(abs(parts) < DUST, 0.0, parts)
+    parts = np.where(abs(parts) < ROUNDING_ERROR, 0.0, parts)
     is_alone = np.count_nonzero(parts, axis=-1, keepdims=True) == 1
     return np.where(is_alone, np.sign(parts), parts).view(matrix.dtype)
 
@@ -65,6 +68,26 @@ class Unitary:
         )
 
 
+class _WidePreparation(Unitary):
+    """|v⟩⟨0…0|, for qubits that are in |0…0⟩: a table of 2^k entries in place of 4^k."""
+
+    def __init__(self, column: np.ndarray) -> None:
+        super().__init__(column)
+        count = self.qubit_count
+        vector, new = column.reshape([2] * count), (None,) * count
+        self.forward = Step(vector, new, zero_inputs=True)
+        self.backward = Step(vector.conj(), new, zero_outputs=True)
+        self.commuting = (0,) * count
+
+
+def preparation(column: np.ndarray) -> Unitary:
+    """A gate that takes |0…0⟩ to this unit column vector, and is not meant for other states."""
+    if len(column) > 2**MAX_PAULI_QUBITS:
+        return _WidePreparation(column)
+    completion = np.linalg.qr(column, mode="complete").Q[:, 1:]
+    return Unitary(np.hstack([column, completion]))
+
+
 class Gate(NamedTuple):
     qubits: tuple[int, ...]
     unitary: Unitary
@@ -75,7 +98,7 @@ def commuting_paulis(matrices: np.ndarray) -> int:
     return sum(
         1 << place
         for place, pauli in enumerate(PAULIS[1:])
-        if abs(matrices @ pauli - pauli @ matrices).max() < DUST
+        if abs(matrices @ pauli - pauli @ matrices).max() < ROUNDING_ERROR
     )
 
 

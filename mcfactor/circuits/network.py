@@ -9,16 +9,21 @@ from numpy.typing import ArrayLike
 from mcfactor.graph.checks import flatten
 from mcfactor.graph.flat import FlatGraph
 
+_ZERO = np.array([1.0, 0.0])
+
 
 class Step(NamedTuple):
     """A linear map on wires, as a table over its controls, its inputs and its new outputs.
 
     `sources` has, for each output, the input that it always equals, or None if it is new. Thus
-    diagonal gates, controls and swaps need no new variables.
+    diagonal gates, controls and swaps need no new variables. With `zero_inputs` or
+    `zero_outputs`, those wires are in state 0 and have no axes in the table.
     """
 
     table: np.ndarray
     sources: tuple[int | None, ...]
+    zero_inputs: bool = False
+    zero_outputs: bool = False
 
 
 def step_of(tensor: np.ndarray, controls: int = 0) -> Step:
@@ -62,6 +67,15 @@ class Network:
     def apply(self, step: Step, wires: Sequence[int], controls: Sequence[int] = ()) -> None:
         inputs = [self._ends[wire] for wire in wires]
         scope = [*controls, *inputs]
+        if step.zero_outputs:
+            self.factor(scope, step.table)
+            for wire in wires:
+                self.open(wire, _ZERO)
+            return
+        if step.zero_inputs:
+            scope = list(controls)
+            for wire in wires:
+                self.close(wire, _ZERO)
         for wire, source in zip(wires, step.sources, strict=True):
             if source is None:
                 scope.append(self.variable(step.table.shape[-1]))

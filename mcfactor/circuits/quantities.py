@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,30 @@ _LETTERS: dict[Any, OneQubit] = {
     "Z": (0.0, 0.0, 0.0, 1.0),
 }
 _PROJECTORS: dict[Any, OneQubit] = {"0": (0.5, 0.0, 0.0, 0.5), "1": (0.5, 0.0, 0.0, -0.5)}
+# The alphabet of Qiskit's SparseObservable.
+_TERM_LETTERS: dict[Any, OneQubit] = {
+    **_LETTERS,
+    **_PROJECTORS,
+    "+": (0.5, 0.5, 0.0, 0.0),
+    "-": (0.5, -0.5, 0.0, 0.0),
+    "r": (0.5, 0.0, 0.5, 0.0),
+    "l": (0.5, 0.0, -0.5, 0.0),
+}
 
 
-def amplitude(circuit: Any, bits: str) -> FactorGraph:
+def amplitude(circuit: Any, bits: str, qubits: str | None = None) -> FactorGraph:
     """Build the graph whose Z is the amplitude ⟨bits|U|0…0⟩, global phase included.
 
     Parameters
     ----------
     circuit : qiskit.QuantumCircuit, str or path
-        A circuit, or the path of an OpenQASM 2 file. Barriers and final measurements are ignored.
+        A circuit, or the path of an OpenQASM 2 or 3 file. Barriers and final measurements are
+        ignored.
     bits : str
         A 0 or 1 for each qubit, in Qiskit's order: qubit 0 is last.
+    qubits : {"physical", "virtual"}, optional
+        Number a transpiled circuit's qubits as it has them, or as before transpiling; ancillas
+        then end in 0. By default they are physical, with a warning if the layout moves any.
 
     Returns
     -------
@@ -40,16 +53,19 @@ def amplitude(circuit: Any, bits: str) -> FactorGraph:
     Raises
     ------
     InputError
-        For a mid-circuit measurement, a reset, a condition or an unbound parameter.
+        For a mid-circuit measurement, a reset after a gate, a condition or an unbound
+        parameter.
     """
-    count, gates, phase = circuit_of(circuit)
+    width, gates, phase, outputs = circuit_of(circuit, qubits)
+    count = len(outputs)
     digits = bits.replace(" ", "") if isinstance(bits, str) else None
     if digits is None or len(digits) != count or digits.strip("01"):
         raise InputError(f"bits must be a string of {count} 0s and 1s, qubit 0 last, not {bits!r}")
-    return graph_of(amplitude_graph(gates, phase, [int(digit) for digit in reversed(digits)]))
+    given = dict(zip(outputs, map(int, reversed(digits)), strict=True))
+    return graph_of(amplitude_graph(gates, phase, [given.get(qubit, 0) for qubit in range(width)]))
 
 
-def probability(circuit: Any, outcome: Mapping[int, int]) -> FactorGraph:
+def probability(circuit: Any, outcome: Mapping[int, int], qubits: str | None = None) -> FactorGraph:
     """Build the graph whose Z is the probability of measuring these bits after U|0…0⟩.
 
     Parameters
@@ -58,6 +74,8 @@ def probability(circuit: Any, outcome: Mapping[int, int]) -> FactorGraph:
         As for `amplitude`.
     outcome : mapping
         A bit for each of some qubits, such as ``{0: 1, 3: 0}``. The others are summed over.
+    qubits : {"physical", "virtual"}, optional
+        As for `amplitude`.
 
     Returns
     -------
@@ -69,21 +87,23 @@ def probability(circuit: Any, outcome: Mapping[int, int]) -> FactorGraph:
     InputError
         As for `amplitude`.
     """
-    count, gates, _ = circuit_of(circuit)
+    _, gates, _, outputs = circuit_of(circuit, qubits)
     if not isinstance(outcome, Mapping):
         raise InputError("the outcome must be a mapping from qubit to bit, such as {0: 1}")
-    return graph_of(expectation_graph(gates, [_product(outcome, _PROJECTORS, count)]))
+    return graph_of(expectation_graph(gates, [_product(outcome, _PROJECTORS, outputs)]))
 
 
-def expectation(circuit: Any, observable: Any) -> FactorGraph:
+def expectation(circuit: Any, observable: Any, qubits: str | None = None) -> FactorGraph:
     """Build the graph whose Z is the expectation ⟨0…0|U† O U|0…0⟩.
 
     Parameters
     ----------
     circuit : qiskit.QuantumCircuit, str or path
         As for `amplitude`.
-    observable : mapping or qiskit.quantum_info.SparsePauliOp
-        A Pauli for each of some qubits, such as ``{0: "X", 3: "Z"}``, or a sum of Pauli strings.
+    observable : mapping, or Qiskit's SparsePauliOp or SparseObservable
+        A Pauli for each of some qubits, such as ``{0: "X", 3: "Z"}``, or a sum of products.
+    qubits : {"physical", "virtual"}, optional
+        As for `amplitude`.
 
     Returns
     -------
@@ -96,42 +116,44 @@ def expectation(circuit: Any, observable: Any) -> FactorGraph:
     InputError
         As for `amplitude`.
     """
-    count, gates, _ = circuit_of(circuit)
+    _, gates, _, outputs = circuit_of(circuit, qubits)
     if isinstance(observable, Mapping):
-        return graph_of(expectation_graph(gates, [_product(observable, _LETTERS, count)]))
-    return graph_of(expectation_graph(gates, _terms(observable, count)))
+        return graph_of(expectation_graph(gates, [_product(observable, _LETTERS, outputs)]))
+    return graph_of(expectation_graph(gates, _terms(observable, outputs)))
 
 
-def _product(choices: Mapping[Any, Any], known: Mapping[str, OneQubit], count: int) -> Term:
-    operators = {}
+def _product(
+    choices: Mapping[Any, Any], known: Mapping[str, OneQubit], outputs: Sequence[int]
+) -> Term:
+    operators, count = {}, len(outputs)
     for qubit, choice in choices.items():
         if not isinstance(qubit, int | np.integer) or not 0 <= qubit < count:
             raise InputError(f"there is no qubit {qubit!r}: the circuit has {count}, from 0 up")
         label = str(int(choice) if isinstance(choice, bool | np.bool_) else choice).upper()
         if label not in known:
             raise InputError(f"qubit {qubit} must have {' or '.join(known)}, not {choice!r}")
-        operators[int(qubit)] = known[label]
+        operators[outputs[int(qubit)]] = known[label]
     return Term(1, operators)
 
 
-def _terms(observable: Any, count: int) -> list[Term]:
+def _terms(observable: Any, outputs: Sequence[int]) -> list[Term]:
     info = import_optional("qiskit.quantum_info", "qiskit")
-    if not isinstance(observable, info.SparsePauliOp | info.Pauli):
+    if not isinstance(observable, info.SparsePauliOp | info.Pauli | info.SparseObservable):
         raise InputError(
-            'observable must be a mapping such as {0: "Z"} or a SparsePauliOp, '
+            'observable must be a mapping such as {0: "Z"}, a SparsePauliOp or a SparseObservable, '
             f"not {type(observable).__name__}"
         )
-    total = info.SparsePauliOp(observable)
-    if total.num_qubits != count:
-        raise InputError(f"the observable has {total.num_qubits} qubits, but the circuit {count}")
-    if total.parameters:
+    total = info.SparsePauliOp(observable) if isinstance(observable, info.Pauli) else observable
+    if total.num_qubits != len(outputs):
+        raise InputError(
+            f"the observable has {total.num_qubits} qubits, but the circuit {len(outputs)}"
+        )
+    if getattr(total, "parameters", None):
         raise InputError("the observable has unbound parameters: use assign_parameters")
     coefficients = numbers(total.coeffs, "the observable's list of coefficients").tolist()
     terms = [
-        Term(coefficient, {q: _LETTERS[letter] for letter, q in zip(letters, qubits, strict=True)})
-        for coefficient, (letters, qubits, _) in zip(
-            coefficients, total.to_sparse_list(), strict=True
-        )
+        Term(coefficient, {outputs[q]: _TERM_LETTERS[k] for k, q in zip(letters, at, strict=True)})
+        for coefficient, (letters, at, _) in zip(coefficients, total.to_sparse_list(), strict=True)
         if coefficient
     ]
     return terms or [Term(0, {})]

@@ -11,7 +11,7 @@ from tests.truth import enumerate_f
 
 pytest.importorskip("qiskit")
 from qiskit import QuantumCircuit
-from qiskit.circuit import AnnotatedOperation, Gate, InverseModifier, Parameter, library
+from qiskit.circuit import Gate, Parameter, library
 from qiskit.quantum_info import SparsePauliOp
 
 FILES = Path(__file__).parent / "files"
@@ -88,7 +88,7 @@ NESTINGS = "".join(f"gate g{k + 1} q {{ g{k} q; }}\n" for k in range(1500))
         ("qreg d[90000];" + "h d;" * 1000, "whole registers pass the limit"),
         ("qreg d[1000000000000];", "line 6: registers pass the limit"),
         ("measure b -> c; h b[1];", "mid-circuit measure .* 'h' acts on qubit 2"),
-        ("reset a;", "'reset' is not supported"),
+        ("h a; reset a;", "'reset' is not supported after a gate, as on qubit 0"),
         ("if (c == 1) x a;", "'if_else' is not supported"),
         ("opaque magic q; magic a;", "'magic' is not supported"),
         ("rx(1e999) a;", "'rx' is not unitary"),
@@ -116,7 +116,6 @@ def test_a_file_without_qubits_is_refused(tmp_path, text):
     ("operation", "message"),
     [
         (library.RXGate(Parameter("θ")), r"unbound parameters \('θ'\)"),
-        (library.Initialize([0, 1]), "'initialize' .* reset"),
         (library.UnitaryGate([[1, 0], [0, 2]], check_input=False), "not unitary"),
         (Gate("wide", 11, []), "'wide' needs a matrix on more than 10 qubits"),
     ],
@@ -147,16 +146,6 @@ def test_operations_that_are_refused_by_name(operation, message):
 def test_bad_questions(function, argument, message):
     with pytest.raises(mc.InputError, match=message):
         function(QuantumCircuit(2), argument)
-
-
-@pytest.mark.parametrize("annotated", [False, True])
-def test_a_qiskit_that_would_approximate_an_evolution_is_refused(monkeypatch, annotated):
-    gate = library.PauliEvolutionGate(SparsePauliOp(["X", "Z"]))
-    circuit = QuantumCircuit(1)
-    circuit.append(AnnotatedOperation(gate, InverseModifier()) if annotated else gate, [0])
-    monkeypatch.setattr("qiskit.__version__", "2.1.2")
-    with pytest.raises(mc.InputError, match=r"needs Qiskit 2\.2"):
-        mc.circuits.amplitude(circuit, "0")
 
 
 def test_without_qiskit_the_error_says_what_to_install(monkeypatch):

@@ -1,6 +1,5 @@
 """Each graph's Z is the number that Qiskit's state vector gives."""
 
-import cmath
 import json
 import math
 import subprocess
@@ -11,6 +10,7 @@ import pytest
 
 import mcfactor as mc
 from mcfactor.graph.factor_graph import flat_of, graph_of
+from tests.circuits.values import z
 
 pytest.importorskip("qiskit")
 from qiskit import QuantumCircuit
@@ -18,11 +18,6 @@ from qiskit.circuit import library
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, random_unitary
 from qiskit.synthesis import QDrift
-
-
-def z(graph):
-    result = mc.estimate(graph, "exact", bins=False, threads=1)
-    return cmath.rect(math.exp(result.log_z), float(result.phase))
 
 
 def assert_both_forms_give(value, graph):
