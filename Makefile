@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 REBUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 SOURCES := setup.py $(shell find mcfactor -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 
-.PHONY: demo build test lint lab app bench accuracy calibrate
+.PHONY: demo build test lint lab app bench accuracy calibrate hunt
 .PHONY: sdist dist install-check readme-check fuzz conda release-check clean
 
 demo: build  ## Print the paper's table, and write its figures to output/paper
@@ -38,6 +38,9 @@ accuracy: build $(VENV)/with-bench  ## Check the large reference models, in up t
 
 calibrate: build  ## Study whether the error bars cover the truth
 	$(BIN)/python -m benchmarks.calibration $(ARGS)
+
+hunt: build  ## Look for wrong results marked ok, on models made to mislead
+	$(BIN)/python -m benchmarks.hunt $(ARGS)
 
 sdist: $(VENV)/with-release
 	rm -rf dist

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.stats import binom
 
 from benchmarks.calibration.families import FAMILIES
-from benchmarks.calibration.trials import TRUSTED, Outcome
+from benchmarks.calibration.misses import TRUSTED
+from benchmarks.calibration.trials import Outcome
 
 NOMINAL = 0.95
 BEYOND_FIVE = 1 / 200
@@ -25,8 +26,11 @@ class Score:
     runs: int
     beyond_two: float
     beyond_five: float
+    beyond_ten: int
     worst: float
     root_mean_square: float
+    # The reported error over the true one.
+    median_caution: float
 
     @property
     def coverage(self) -> float:
@@ -43,8 +47,10 @@ def scores_of(outcomes: Iterable[Outcome]) -> dict[str, Score]:
             len(runs),
             sum(np.mean(~(misses <= 2)) for misses in runs),
             sum(np.mean(~(misses <= 5)) for misses in runs),
+            sum(not misses.max() <= 10 for misses in runs),
             np.max([misses.max() for misses in runs]),
             np.sqrt(np.mean([np.mean(misses**2) for misses in runs])),
+            1 / max(np.median([np.median(misses) for misses in runs]), 1e-300),
         )
         for quantity, runs in sorted(by_quantity.items())
     }
@@ -77,12 +83,12 @@ def failures(outcomes: list[Outcome]) -> Iterator[str]:
     cells = grouped(outcomes, lambda each: f"{each.trial.method} on {each.trial.family}")
     for name, runs in cells.items():
         for quantity, score in scores_of(runs).items():
-            yield from _coverage_failures(f"{name}, {quantity}", score)
+            yield from coverage_failures(f"{name}, {quantity}", score)
             if not score.worst <= 10:
                 yield f"{name}, {quantity}: a value is {score.worst:.3g} errors off"
     for name, runs in grouped(outcomes, lambda each: each.trial.method).items():
         for quantity, score in scores_of(runs).items():
-            yield from _coverage_failures(f"{name}, {quantity}", score)
+            yield from coverage_failures(f"{name}, {quantity}", score)
             if score.beyond_five > max(BEYOND_FIVE * score.runs, 1):
                 yield f"{name}, {quantity}: {score.beyond_five:.3g} of {score.runs} beyond five"
         holds, easy = upper_limits(runs), easy_runs(runs)
@@ -92,7 +98,7 @@ def failures(outcomes: list[Outcome]) -> Iterator[str]:
             yield f"{name}: only {sum(easy)} of {len(easy)} easy runs are ok"
 
 
-def _coverage_failures(name: str, score: Score) -> Iterator[str]:
+def coverage_failures(name: str, score: Score) -> Iterator[str]:
     if _is_too_many(score.beyond_two, score.runs, 1 - NOMINAL):
         yield f"{name}: two errors cover {score.coverage:.0%} of {score.runs} runs"
 

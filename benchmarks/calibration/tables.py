@@ -17,11 +17,11 @@ def report(outcomes: list[Outcome], seed: int) -> str:
         f"{runs:,} runs over {families} families, with seed {seed}.",
         "\n".join(["Limits that were missed:\n", *missed]) if missed else "Every limit was met.",
         "### By estimator",
-        _table(
+        markdown_table(
             "estimator|runs|ok|unresolved|easy runs ok|`log_z_upper` holds", _statuses(outcomes)
         ),
         "### By quantity",
-        _table(
+        markdown_table(
             "estimator|quantity|trusted runs|within 2 errors|beyond 5|worst|root mean square",
             _quantities(outcomes),
         ),
@@ -31,7 +31,7 @@ def report(outcomes: list[Outcome], seed: int) -> str:
         parts += [
             f"### {quantity.capitalize()} by family",
             "The share within two errors of the runs that were ok, and in brackets all runs.",
-            _table("|".join(["family", *methods]), _families(outcomes, methods, quantity)),
+            markdown_table("|".join(["family", *methods]), _families(outcomes, methods, quantity)),
         ]
     return "\n\n".join(parts) + "\n"
 
@@ -76,7 +76,7 @@ def _cell(runs: list[Outcome], quantity: str) -> str:
     return f"{', '.join(parts) or 'none'} ({len(runs)})" if runs else ""
 
 
-def _table(header: str, rows: Iterable[list]) -> str:
+def markdown_table(header: str, rows: Iterable[list]) -> str:
     names = header.split("|")
     lines = [names, ["---"] * len(names), *rows]
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)

@@ -3,20 +3,21 @@
 import time
 import warnings
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import mcfactor as mc
 from benchmarks.calibration.families import FAMILIES, Family
-from benchmarks.calibration.truth import Truth, true_marginals, truth_of
-
-TRUSTED = ("exact", "ok", "unresolved")
-# The truth's own rounding, relative to it.
-_TRUTH_ERROR = 1e-11
+from benchmarks.calibration.misses import (
+    TRUSTED,
+    TRUTH_ERROR,
+    bin_misses,
+    marginal_misses,
+    z_misses,
+)
+from benchmarks.calibration.truth import true_marginals, truth_of
 
 
 @dataclass(frozen=True)
@@ -111,51 +112,13 @@ def run_trial(trial: Trial) -> Outcome:
     except mc.RefusedError:
         return outcome
     outcome.status = result.status.item()
-    found = _misses(result, truth) if marginals is None else _marginal_misses(result, marginals)
+    if marginals is None:
+        found = [*z_misses(result, truth), *bin_misses(result, truth)]
+    else:
+        found = list(marginal_misses(result, marginals))
     outcome.misses = {quantity: misses for quantity, misses in found if misses.size}
     if outcome.status in TRUSTED:
-        limit = np.logaddexp(result.log_z_upper.item(), truth.log_error) + _TRUTH_ERROR
+        limit = np.logaddexp(result.log_z_upper.item(), truth.log_error) + TRUTH_ERROR
         outcome.upper_limit_holds = bool(truth.log_z.real <= limit)
     outcome.seconds = time.process_time() - began
     return outcome
-
-
-def _misses(result: xr.Dataset, truth: Truth) -> Iterator[tuple[str, np.ndarray]]:
-    if (status := result.status.item()) in TRUSTED:
-        log_error = np.logaddexp(2 * result.log_abs_error.item(), 2 * truth.log_error) / 2
-        miss = _errors_apart(complex(result.log_z, result.phase), truth.log_z, log_error)
-        yield "Z" if status == "ok" else f"{status} Z", np.atleast_1d(miss)
-    bins = result.log_z_bin + 1j * result.bin_phase.fillna(0)
-    for quantity, value, error, status, true_value in (
-        ("bins", bins, "log_z_bin_error", "bin_status", truth.log_bins),
-        ("counts", result.log_count, "log_count_error", "bin_status", truth.log_counts),
-        (
-            "unsigned",
-            result.log_z_unsigned,
-            "log_z_unsigned_error",
-            "unsigned_status",
-            truth.log_unsigned,
-        ),
-    ):
-        with np.errstate(divide="ignore"):
-            log_error = value.values.real + np.log(result[error].values)
-        misses = _errors_apart(value.values, true_value, log_error)
-        # Values that are right by construction would only flatter the coverage.
-        is_estimated = (result[status].values == "ok") & (result[error].values > 0)
-        is_estimated |= result[status].isin(["ok", "exact"]).values & (misses > 2)
-        yield quantity, np.atleast_1d(misses)[np.atleast_1d(is_estimated & ~np.isnan(misses))]
-
-
-def _marginal_misses(result: xr.Dataset, truth: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    if result.mc.ok:
-        gaps = np.abs(result.marginal_real.values + 1j * result.marginal_imag.values - truth)
-        errors = result.marginal_error.values
-        yield "marginals", (gaps / (errors + _TRUTH_ERROR))[(errors > 0) | (gaps > _TRUTH_ERROR)]
-
-
-def _errors_apart(log_value: Any, log_truth: Any, log_error: Any) -> Any:
-    """|value - truth| / error from complex logarithms, allowing for the truth's rounding."""
-    top = np.nan_to_num(np.maximum(np.real(log_value), np.real(log_truth)), nan=0, neginf=0)
-    with np.errstate(all="ignore"):
-        gap = np.abs(np.exp(log_value - top) - np.exp(log_truth - top))
-        return gap / (np.exp(log_error - top) + _TRUTH_ERROR)

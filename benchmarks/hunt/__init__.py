@@ -1,0 +1,1 @@
+"""A search for wrong results marked ok, on seeded random models that are made to mislead."""

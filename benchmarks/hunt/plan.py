@@ -1,0 +1,77 @@
+"""The families and the methods of the hunt. A method runs on the families of its kinds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import mcfactor as mc
+from benchmarks.families import Model
+from benchmarks.hunt import graphs, grids
+from benchmarks.hunt.cases import Case
+
+
+@dataclass(frozen=True)
+class Family:
+    # A bare graph must be narrow enough to sum exactly.
+    build: Callable[[np.random.Generator], Case | Model | mc.FactorGraph]
+    kinds: tuple[str, ...]
+    models: int = 36
+    # Never tuned on: only a report runs it.
+    is_held_out: bool = False
+
+
+@dataclass(frozen=True)
+class Method:
+    estimator: str
+    kinds: tuple[str, ...]
+    # Each model is run with each of these arguments; a callable value is given the graph.
+    budgets: tuple[dict[str, Any], ...]
+    call: str = "estimate"
+    # Only every so many models are run, where runs are expensive.
+    stride: int = 1
+
+
+def _sweeps(look_ups: float, paths: int = 16) -> dict[str, Any]:
+    """So many table look-ups a path, so that all models cost about the same."""
+
+    def samples(graph: mc.FactorGraph) -> int:
+        return max(16, round(look_ups / sum(sum(table.shape) for _, table in graph.factors)))
+
+    return {"samples": samples, "paths": paths}
+
+
+SMALL, GRID, WIDE = ("small",), ("small", "grid"), ("small", "wide")
+FAMILIES = {
+    "mean-field-potts": Family(graphs.mean_field_potts, WIDE),
+    "mean-field-blume-capel": Family(graphs.mean_field_blume_capel, WIDE),
+    "p-spin-glass": Family(graphs.p_spin_glass, SMALL),
+    "planted-parity": Family(graphs.planted_parity, SMALL),
+    "planted-blocks": Family(graphs.planted_blocks, SMALL),
+    "planted-colouring": Family(graphs.planted_colouring, SMALL),
+    "codes": Family(graphs.codes, SMALL),
+    "potts": Family(grids.potts, GRID),
+    "blume-capel": Family(grids.blume_capel, GRID),
+    "random-field": Family(grids.random_field, GRID),
+    "slabs": Family(grids.slabs, GRID),
+    "spin-glass": Family(grids.spin_glass, GRID),
+    "crystals": Family(grids.crystals, GRID),
+    "lee-yang": Family(grids.lee_yang, GRID),
+    "fisher": Family(grids.fisher, SMALL),
+    "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
+    "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
+    "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
+}
+
+METHODS = {
+    "uniform": Method("uniform", SMALL, (_sweeps(5e6),), stride=2),
+    "ogata_tanemura": Method("ogata_tanemura", SMALL, (_sweeps(2e6),), stride=3),
+    "annealed": Method("annealed", SMALL, (_sweeps(4e5, 32), _sweeps(1.5e6), _sweeps(5e6))),
+    "annealed marginals": Method("annealed", SMALL, (_sweeps(3e6),), "marginals"),
+    "annealed means": Method("annealed", SMALL, (_sweeps(3e6),), "expect"),
+    "frontier": Method("frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16})),
+    "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 3),
+    "boundary": Method("boundary", ("grid",), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
+    "auto": Method("auto", ("wide",), ({"tolerance": 0.05, "memory_limit": "20MB"},), stride=3),
+}

@@ -1,0 +1,86 @@
+"""The runs on one model."""
+
+import math
+import time
+import warnings
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+import mcfactor as mc
+from benchmarks.calibration.misses import marginal_misses, mean_misses, z_misses
+from benchmarks.calibration.trials import Outcome
+from benchmarks.calibration.truth import Truth
+from benchmarks.hunt.cases import Case
+from benchmarks.hunt.plan import FAMILIES, METHODS
+
+# Runs end by their budgets. This only stops one that would never meet its tolerance.
+_TIME_LIMIT = 10.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    method: str
+    family: str
+    model: int
+    budget: int
+    seed: int
+
+    def result(self, case: Case) -> xr.Dataset:
+        method = METHODS[self.method]
+        budget = method.budgets[self.budget].items()
+        arguments = {name: each(case.graph) if callable(each) else each for name, each in budget}
+        seed = self.seed << 32 | zlib.crc32(repr(self).encode())
+        usual = {"seed": seed, "threads": 1, "bins": False, "progress": False}
+        if "samples" not in arguments:
+            usual["time_limit"] = _TIME_LIMIT
+        if method.call == "expect":
+            usual["observables"] = {"state 0": case.observable}
+        with warnings.catch_warnings(action="ignore", category=mc.UnreliableWarning):
+            call = getattr(mc, method.call)
+            return call(case.graph, estimator=method.estimator, **usual | arguments)
+
+
+def case_of(family: str, model: int, seed: int) -> Case:
+    rng = np.random.default_rng([seed, zlib.crc32(family.encode()), model])
+    return Case.of(FAMILIES[family].build(rng))
+
+
+def trials_of(methods: list[str], family: str, model: int, seed: int) -> list[Trial]:
+    return [
+        Trial(name, family, model, budget, seed)
+        for name in methods
+        if set(METHODS[name].kinds) & set(FAMILIES[family].kinds)
+        if model % METHODS[name].stride == 0
+        for budget in range(len(METHODS[name].budgets))
+    ]
+
+
+def run_trials(trials: list[Trial]) -> list[Outcome]:
+    """The trials share one model."""
+    case = case_of(trials[0].family, trials[0].model, trials[0].seed)
+    return [_outcome(trial, case) for trial in trials]
+
+
+def _outcome(trial: Trial, case: Case) -> Outcome:
+    call, outcome = METHODS[trial.method].call, Outcome(trial)
+    truth = getattr(case, {"estimate": "z", "marginals": "marginals", "expect": "mean"}[call])
+    if truth is None:
+        return outcome
+    began = time.process_time()
+    try:
+        result = trial.result(case)
+    except mc.RefusedError:
+        return outcome
+    outcome.status, outcome.seconds = result.status.item(), time.process_time() - began
+    if call == "estimate":
+        log_z, log_error = truth
+        if case.up_to_sign and math.cos(result.phase.item() - log_z.imag) < 0:
+            log_z += 1j * math.pi
+        found = z_misses(result, Truth(case.graph, log_z, log_error))
+    else:
+        found = (marginal_misses if call == "marginals" else mean_misses)(result, truth)
+    outcome.misses = {quantity: misses for quantity, misses in found if misses.size}
+    return outcome
