@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 _BAR_DELAY_SECONDS = 1.0
 _CALL_SECONDS = 0.2
@@ -16,36 +15,78 @@ def someone_is_watching() -> bool:
 
 
 class Bar:
-    """Appears once a run has lasted a second. A broken display does not end the run."""
+    """A progress bar that appears after a second. Errors in displaying it are ignored."""
 
     def __init__(self, wanted: bool) -> None:
         self._appears_at = time.monotonic() + _BAR_DELAY_SECONDS if wanted else float("inf")
-        self._bar: Any = None
+        self._display: _TerminalBar | _NotebookBar | None = None
 
-    def show(self, progress: Callable[[], float]) -> None:
+    def show(
+        self, progress: Callable[[], float], seconds_left: Callable[[], float | None] = lambda: None
+    ) -> None:
         if time.monotonic() < self._appears_at:
             return
         with suppress(Exception):
-            if self._bar is None:
-                self._bar = _new_bar()
-            self._bar.n = progress()
-            self._bar.refresh()
+            if self._display is None:
+                self._display = _NotebookBar() if _in_notebook() else _TerminalBar()
+            self._display.update(progress(), _time_left(seconds_left()))
 
     def close(self) -> None:
-        if self._bar is not None:
+        if self._display is not None:
             with suppress(Exception):
-                self._bar.close()
+                self._display.close()
 
 
-def _new_bar() -> Any:
-    from tqdm.auto import tqdm
+class _TerminalBar:
+    def __init__(self) -> None:
+        from tqdm import tqdm
 
-    class OwnedBar(tqdm):
-        def __del__(self) -> None:
-            """`Bar` closes it. One that Ctrl-C left half made would print a traceback here."""
+        class OwnedBar(tqdm):
+            def __del__(self) -> None:
+                """Do nothing: closing a bar that Ctrl-C left half made prints a traceback."""
 
-    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
-    return OwnedBar(total=1, desc="mcfactor", bar_format=layout, leave=False)
+        layout = "mcfactor {percentage:3.0f}%|{bar}| {desc}"
+        self._bar = OwnedBar(total=1, bar_format=layout, leave=False)
+
+    def update(self, share: float, time_left: str) -> None:
+        self._bar.n = share
+        self._bar.set_description_str(time_left)
+
+    def close(self) -> None:
+        self._bar.close()
+
+
+class _NotebookBar:
+    """Plain HTML that is emptied at the end. A closed widget would show an error on reloading."""
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self._output = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def update(self, share: float, time_left: str) -> None:
+        words = f"{share:.0%}, {time_left}".rstrip(", ")
+        markup = f'mcfactor <progress value="{share:.3f}"></progress> {words}'
+        self._output.update({"text/plain": f"mcfactor {words}", "text/html": markup}, raw=True)
+
+    def close(self) -> None:
+        self._output.update({"text/plain": ""}, raw=True)
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _time_left(seconds: float | None) -> str:
+    return f"about {duration_in_words(seconds)} left" if seconds else ""
+
+
+def duration_in_words(seconds: float) -> str:
+    """Write a duration in the unit that suits it, such as ``"3 min"``."""
+    if seconds < 90:
+        return f"{max(1, seconds):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:,.1f} h"
 
 
 class Reporter(threading.Thread):
