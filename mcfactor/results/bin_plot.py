@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from mcfactor.results.digits import rough
-from mcfactor.results.plotting import axes_or_new, colours_of, ink, legend_above, say_empty
+from mcfactor.results.plotting import axes_or_new, colours_of, legend_above, say_empty, text_colour
 from mcfactor.results.rows import bins_of, number, single_rows, text, title_of
 from mcfactor.statistics.status import TRUSTED
 
@@ -44,7 +44,7 @@ def plot_bins(result: xr.Dataset, ax: Axes | None) -> Axes:
 
 
 def _log_unit(rows: list[xr.Dataset]) -> float:
-    """ln of the longest arrow or Z. Unreliable ones may be far off, so others go first."""
+    """Return ln of the longest arrow or |Z|, ignoring unreliable ones if there are others."""
     log_sizes = [each.real for row in rows for each in _log_arrows(row, trusted=True).values()]
     if log_sizes:
         rows = [row for row in rows if text(row, "status") != "unreliable"]
@@ -55,7 +55,7 @@ def _log_unit(rows: list[xr.Dataset]) -> float:
 
 
 def _log_arrows(row: xr.Dataset, trusted: bool = False) -> dict[str, complex]:
-    """The complex logarithm of each bin's sum, where that is known and not zero."""
+    """Return the complex logarithm of each bin's sum, where that is known and not zero."""
     return {
         each.phase_bin: complex(each.log_z_bin, each.bin_phase)
         for each in bins_of(row)
@@ -65,7 +65,7 @@ def _log_arrows(row: xr.Dataset, trusted: bool = False) -> dict[str, complex]:
 
 
 def _in_units(log_value: complex, log_unit: float) -> complex:
-    """Whatever is far beyond the frame is brought nearer, so that it cannot overflow."""
+    """Convert a complex logarithm to plot units, clipping its size so that it cannot overflow."""
     return cmath.rect(math.exp(min(log_value.real - log_unit, 1)), log_value.imag)
 
 
@@ -74,7 +74,7 @@ def _draw_arrow(ax: Axes, tip: complex, colour: str) -> None:
     # The head has a fixed size, so a short arrow needs a smaller one.
     style |= {"mutation_scale": 13 * min(1, 8 * abs(tip)) + 1e-3, "alpha": 0.85}
     # Exact arrows lie under the estimates, which would hardly show otherwise.
-    layer = 2.5 if colour == ink() else 3
+    layer = 2.5 if colour == text_colour() else 3
     arrow = ax.annotate("", (tip.real, tip.imag), (0, 0), arrowprops=style, zorder=layer)
     arrow.set_in_layout(False)
 

@@ -1,4 +1,4 @@
-"""The paper's kind of figure: every path's estimate against its samples."""
+"""Plot each path's running estimate against its samples, as the paper's figures do."""
 
 import math
 from typing import Any
@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
-from mcfactor.results.plotting import axes_or_new, colours_of, ink, legend_above, say_empty
+from mcfactor.results.plotting import axes_or_new, colours_of, legend_above, say_empty, text_colour
 from mcfactor.results.rows import single_rows
 from mcfactor.results.series import Quantity, Series, chosen_bin, reference_line, scale_and_label
 
 _BAND_ERRORS = 2
 # The first steps rest on a few samples, and would squeeze the rest into a line.
-_WILD_SHARE = 0.3
+_NOISY_SHARE = 0.3
+_SHORT_LABEL = 36
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -47,13 +48,15 @@ def plot_paths(
         if series in drawn:
             _draw(ax, series, colour, band, by_samples)
     if math.isfinite(line):
-        ax.axhline(line, color=ink(), linestyle="--", linewidth=1.2, label=line_name, zorder=4)
+        ax.axhline(
+            line, color=text_colour(), linestyle="--", linewidth=1.2, label=line_name, zorder=4
+        )
     ax.set_ylabel(y_label)
     if not drawn and not math.isfinite(line):
         say_empty(ax, "No estimate to show")
         return ax
     _frame(ax, drawn, line, by_samples)
-    legend_above(ax, columns=2)
+    legend_above(ax, columns=2 if all(len(each.label) < _SHORT_LABEL for each in drawn) else 1)
     return ax
 
 
@@ -86,7 +89,9 @@ def _draw_traces(ax: Axes, series: Series, colour: str, band: bool) -> None:
     ax.fill_between(samples, middle - reach, middle + reach, color=colour, alpha=0.3, lw=0)
     last = samples[hits > 0][-1]
     reported = _BAND_ERRORS * series.error
-    ax.errorbar(last, series.value, reported, fmt="o", color=colour, mec=ink(), ms=5, zorder=5)
+    ax.errorbar(
+        last, series.value, reported, fmt="o", color=colour, mec=text_colour(), ms=5, zorder=5
+    )
 
 
 def _frame(ax: Axes, drawn: list[Series], line: float, by_samples: bool) -> None:
@@ -98,6 +103,9 @@ def _frame(ax: Axes, drawn: list[Series], line: float, by_samples: bool) -> None
             ax.set_xlabel("path")
         else:
             ax.set_xticks([])
+        if not drawn:  # else the axis would magnify the rounding of a line at 0
+            margin = max(0.05 * abs(line), 0.01)
+            ax.set_ylim(line - margin, line + margin)
         return
     ax.set(xscale="log", xlabel="samples a path")
     ax.xaxis.set_major_formatter(_power_of_ten)
@@ -113,7 +121,7 @@ def _frame(ax: Axes, drawn: list[Series], line: float, by_samples: bool) -> None
 
 
 def _power_of_ten(value: float, _position: float) -> str:
-    """Without mathtext, whose one parser is slow and unsafe on the panels' threads."""
+    """Format a tick without mathtext, whose parser is slow and not thread-safe."""
     return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
 
 
@@ -125,5 +133,5 @@ def _places(series: Series) -> np.ndarray:
 
 def _settled_heights(series: Series) -> np.ndarray:
     steps = series.traces[:, np.isfinite(series.traces).any(axis=0)]
-    settled = steps[:, int(_WILD_SHARE * steps.shape[1]) :]
+    settled = steps[:, int(_NOISY_SHARE * steps.shape[1]) :]
     return np.concatenate([[series.value], series.finals, settled.ravel()])

@@ -1,4 +1,4 @@
-"""What the plots of a result share."""
+"""Colours, axes and legends shared by the plots of a result."""
 
 from itertools import cycle
 
@@ -12,18 +12,20 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
 
 def colours_of(rows: Rows) -> list[str]:
-    """A colour for each estimator, the same in every plot. Beside others, "exact" is in ink."""
+    """Return a colour for each estimator. Beside others, "exact" takes the text colour."""
     palette = cycle(_COLOURS)
-    return [ink() if name == "exact" and len(rows) > 1 else next(palette) for name, _ in rows]
+    return [
+        text_colour() if name == "exact" and len(rows) > 1 else next(palette) for name, _ in rows
+    ]
 
 
-def ink() -> str:
-    """The colour of text, so that reference marks follow a light or a dark style."""
+def text_colour() -> str:
+    """Return the text colour, so that reference marks follow a light or a dark style."""
     return matplotlib.rcParams["text.color"]
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    """The axes to draw on; a new figure's `size` is in inches."""
+    """Return the given axes, or those of a new figure of `size` inches."""
     if ax is None:
         # Only here, since pyplot picks a backend, and callers with their own axes may want none.
         from matplotlib import pyplot
@@ -40,7 +42,7 @@ def say_empty(ax: Axes, words: str) -> None:
 
 
 def legend_above(ax: Axes, columns: int) -> None:
-    """Put the legend where it can hide nothing."""
+    """Put the legend above the axes, clear of the data."""
     legend = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),

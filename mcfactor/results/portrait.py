@@ -18,7 +18,7 @@ from mcfactor.statistics.status import TRUSTED
 
 # Cyclic, and legible with any common colour blindness.
 _COLOURS = "twilight"
-_DOUBTED = (0.55, 0.62, 0.55, 1.0)  # a grey that the colour map does not hold
+_UNTRUSTED = (0.55, 0.62, 0.55, 1.0)  # a grey that the colour map does not hold
 _MARKS = "#f0e442"
 _PHASE_TICKS = {-math.pi: "−π", -math.pi / 2: "−π/2", 0: "0", math.pi / 2: "π/2", math.pi: "π"}
 
@@ -41,7 +41,7 @@ def plot_portrait(
     scale = ScalarMappable(Normalize(-math.pi, math.pi), matplotlib.colormaps[_COLOURS])
     colours = scale.to_rgba(np.where(shown, result.phase.values, 0))
     colours[~shown] = 0
-    colours[~shown & np.isin(status, (*TRUSTED, "unreliable", "refused"))] = _DOUBTED
+    colours[~shown & np.isin(status, (*TRUSTED, "unreliable", "refused"))] = _UNTRUSTED
     ax = axes_or_new(ax, (6, 4.5))
     ax.pcolormesh(x, y, colours, shading="nearest", rasterized=True)
     if min(shown.shape) > 1 and shown.any():
@@ -49,7 +49,7 @@ def plot_portrait(
     if zeros is not None:
         places = np.asarray(zeros, complex)
         ax.autoscale(False)
-        ax.plot(places.real, places.imag, "o", ms=4, color=_MARKS, markeredgecolor="black")
+        ax.plot(places.real, places.imag, "o", ms=5.5, color=_MARKS, markeredgecolor="black")
     ax.set_xlabel(str(dims[0]), parse_math=False)
     ax.set_ylabel(str(dims[1]), parse_math=False)
     if colorbar:

@@ -1,4 +1,4 @@
-"""What the plot of paths shows: which bin, in what units, and against which line."""
+"""The data for the plot of paths: the bin, its values in the chosen units, and the reference."""
 
 import math
 from dataclasses import dataclass
@@ -47,12 +47,12 @@ class Quantity:
     scale: float = 1.0
 
     def series(self, rows: Rows) -> list[Series]:
-        """Its values for each estimator."""
+        """Return the values of this quantity for each estimator."""
         return [_series(name, row, self) for name, row in rows]
 
 
 def chosen_bin(rows: Rows, phase_bin: str | None, counts: bool) -> str:
-    """The label, once checked; by default the first with paths, or else with a value."""
+    """Validate the bin's label. The default is the first bin with paths, or else with a value."""
     first = rows[0][1]
     labels = list(map(str, first["phase_bin"].values)) if "phase_bin" in first.dims else []
     choices = labels if counts else [*(each for each in labels if each != ZERO_BIN), _WHOLE]
@@ -73,7 +73,7 @@ def chosen_bin(rows: Rows, phase_bin: str | None, counts: bool) -> str:
 def scale_and_label(
     result: xr.Dataset, phase_bin: str, counts: bool, units: str | None
 ) -> tuple[float, str]:
-    """The factor that turns nats into the units, and the axis's label."""
+    """Return the factor that turns nats into the units, and the axis's label."""
     what = "|Z|" if phase_bin == _WHOLE else f"{'count' if counts else '|Z|'} of bin {phase_bin}"
     sites = float(variable_count(result))
     known = {
@@ -106,8 +106,7 @@ def _series(name: str, row: xr.Dataset, quantity: Quantity) -> Series:
         return np.where(np.isfinite(array.values), array.values, np.nan)
 
     return Series(
-        # A bin's status is that of its sum, and says nothing of its count.
-        title_of(name, row) if counts else f"{title_of(name, row)}: {status}",
+        f"{title_of(name, row)}: {_statuses(row, quantity, status)}",
         status,
         value=float(values(variable)) * scale,
         # An error that failed its diagnostics is not drawn, since it would look like a promise.
@@ -119,8 +118,16 @@ def _series(name: str, row: xr.Dataset, quantity: Quantity) -> Series:
     )
 
 
+def _statuses(row: xr.Dataset, quantity: Quantity, bin_status: str) -> str:
+    """Name the status of Z, and that of the plotted bin where the two differ."""
+    status = text(row, "status")
+    if quantity.counts:  # a bin's status is that of its sum, and says nothing of its count
+        return f"Z {status}"
+    return status if bin_status == status else f"Z {status}, this bin {bin_status}"
+
+
 def reference_line(given: Any, every: list[Series], quantity: Quantity) -> tuple[str, float]:
-    """The line's name and height; NaN for no line."""
+    """Return the reference line's label and height, which is NaN for no line."""
     if isinstance(given, xr.Dataset):
         rows = single_rows(given)
         chosen_bin(rows, quantity.phase_bin, quantity.counts)

@@ -106,6 +106,12 @@ def test_a_name_in_a_legend_is_not_read_as_tex(plot):
     assert ax.get_legend().get_texts()[0].get_text().startswith("$a^$")
 
 
+@pytest.mark.parametrize("counts", [False, True])
+def test_the_legend_gives_the_status_of_z_beside_a_trusted_bin(counts):
+    ax = sampled().assign(status="unresolved").mc.plot_paths(counts=counts, ax=axes())
+    assert "Z unresolved" in ax.get_legend().get_texts()[0].get_text()
+
+
 def test_a_scan_is_summarised_and_needs_a_point_to_plot():
     scan = xr.concat([z_only(1.0), z_only(2.0), z_only(1.0, log_error=3.0)], "field")
     assert "3 values of field" in scan.mc.summary()
