@@ -1,4 +1,4 @@
-"""Notebook panels that drive runs. They use only mcfactor's public API."""
+"""Notebook panels that estimate Z, show the samplers, and map the zeros of Z."""
 
 from .estimator_panel import EstimatorPanel
 from .sampler_panel import SamplerPanel

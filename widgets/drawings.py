@@ -15,8 +15,8 @@ _STATE_COLOURS = ("#eef3f7", "#8fc7ea", "#f0e442", "#7fceb9", "#e5bcd3", "#f2cf7
 _TREE_COLOURS = ("#1c2a39", "#d55e00", "#007a59", "#a0447a")
 
 
-class Board:
-    """The variables in rows: as the lattice where the graph is a 2-D one, else by number."""
+class StateGrid:
+    """A layout of the variables in rows: as the lattice if the graph is 2-D, else by number."""
 
     def __init__(self, graph: mc.FactorGraph) -> None:
         count = len(graph.cardinalities)
@@ -29,7 +29,7 @@ class Board:
         self._height = max(1, math.ceil(count / self._width))
 
     def picture(self, state: np.ndarray, overlay: str) -> str:
-        """A cell for each variable, in the colour of its state, under the overlay."""
+        """Return SVG with a cell for each variable, coloured by its state, under the overlay."""
         runs: list[list[str]] = [[] for _ in _STATE_COLOURS]
         colours = (np.asarray(state) % len(_STATE_COLOURS)).tolist()
         for y in range(self._height):
@@ -48,7 +48,7 @@ class Board:
         )
 
     def trees(self, blocks: np.ndarray) -> str:
-        """The edges within each block, as an overlay."""
+        """Return an SVG overlay of the edges within each block."""
         if not self.is_lattice:
             return ""
         strokes: list[list[str]] = [[] for _ in _TREE_COLOURS]
@@ -70,7 +70,7 @@ class Board:
 
 
 def _lattice_width(count: int, edges: np.ndarray) -> int | None:
-    """The length of a row if every edge joins neighbours, perhaps across a periodic border."""
+    """Return the row length if the edges are those of an open or periodic 2-D lattice."""
     first, second = edges.T
     for width in np.unique(second - first).tolist():
         if width == 1 or count % width:
@@ -84,7 +84,7 @@ def _lattice_width(count: int, edges: np.ndarray) -> int | None:
 
 
 def dial(phases: Sequence[float], colour: str) -> str:
-    """The unit circle, with a dot as large as each recent phase is frequent, and the latest."""
+    """Return an SVG unit circle, with dots sized by each phase's frequency, and the latest."""
     marks = ""
     tally = Counter(5 * round(math.degrees(each) / 5) % 360 for each in phases)
     for degrees, hits in tally.items():

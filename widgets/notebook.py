@@ -1,4 +1,4 @@
-"""What a panel needs to know of the notebook around it, if there is one."""
+"""Access to the IPython shell in which a panel runs, if there is one."""
 
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +26,7 @@ def when_cell_runs_again(react: Callable[[], object]) -> Callable[[], None]:
 
 
 def name_of(value: object) -> str | None:
-    """The user's variable that holds this very object."""
+    """Return the name of the user's variable that holds this object."""
     shell = get_ipython()
     variables = dict(shell.user_ns) if shell else {}
     names = (name for name, each in variables.items() if each is value)

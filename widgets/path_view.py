@@ -25,7 +25,7 @@ class PathView(widgets.Box):
             choice.on_change(lambda: self._listing_bins or react())
 
     def list_bins(self, result: xr.Dataset) -> None:
-        """Offer this result's bins, and keep the choice if it is among them."""
+        """List this result's bins, and keep the choice if it is among them."""
         *labels, zero_bin = result["phase_bin"].values.tolist()
         options = (_BEST_BIN, *labels, zero_bin if self._counts.value else "all")
         if options != self._bin.control.options:

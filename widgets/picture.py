@@ -1,4 +1,4 @@
-"""A plot that can be redrawn from any thread, and how often that is affordable."""
+"""A plot that can be redrawn from any thread, and a limit on the rate of redrawing."""
 
 import io
 import time
@@ -18,7 +18,7 @@ _DENSITY = 1.5
 
 
 class Picture(widgets.Image):
-    """Shows a private figure, which pyplot and its backends never see."""
+    """An image of a figure that is drawn without pyplot."""
 
     def __init__(self, width: int, height: int) -> None:
         super().__init__(format="png", _dom_classes=["mcf-picture"])
@@ -37,8 +37,8 @@ class Picture(widgets.Image):
         show(self, True)
 
 
-class Pacer:
-    """Spaces redraws so that they take only a share of the time, since drawing holds the GIL."""
+class Throttle:
+    """Limits redrawing to a share of the time, since it holds the GIL."""
 
     def __init__(self, share: float = 0.07) -> None:
         self._share, self._next_at = share, 0.0
@@ -53,7 +53,7 @@ class Pacer:
 
 
 def new_figure(inches: tuple[float, float]) -> Figure:
-    """An opaque figure that pyplot does not know."""
+    """Make an opaque figure without pyplot."""
     # The inline backend makes figures transparent, which would leave their text on any colour.
     paper = matplotlib.rcParams["axes.facecolor"]
     return Figure(inches, _PIXELS_AN_INCH * _DENSITY, facecolor=paper, layout="constrained")

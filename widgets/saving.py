@@ -38,6 +38,7 @@ class Saver(widgets.VBox):
     ) -> widgets.Box:
         entry = Entry(f"{what} file", partial(_path, suffixes), name, 190)
         save = button(f"Save {what.lower()}", "save", lambda: self._save(entry, encode))
+        entry.on_enter(save.click)
         save.layout.margin = "17px 12px 0 0"  # level with the box, below its label
         return row(entry, save)
 
@@ -45,7 +46,7 @@ class Saver(widgets.VBox):
         self._outcome.say("")
         if (result := self._result()) is None:
             return
-        with suppress(ShownError), entry.blamed():
+        with suppress(ShownError), entry.showing_errors():
             path = entry.value
             _write_new(path, encode(result, path))
             self._outcome.say(f"Saved {path.expanduser().resolve()}")

@@ -1,7 +1,6 @@
 """The controls for the arguments of `estimate`."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,16 +9,19 @@ import ipywidgets as widgets
 import mcfactor as mc
 
 from . import parsing
-from .parts import Choice, Entry, Field, Note, ShownError, row
+from .parts import Choice, Entry, Field, Note, row
 
+# The paper's estimator has paths to watch, and meets this tolerance on its example in seconds.
+_PAPER_ESTIMATOR, _PAPER_TOLERANCE = "ogata_tanemura", "4%"
+_BUDGETS = {"samples", "tolerance", "abs_tolerance", "time_limit"}
 _SAMPLERS = ["auto", "gibbs", "tree"]
 # For each argument: its label, its parser, what an empty box means, and an explanation.
 _ENTRIES: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
     "tolerance": (
         "Tolerance",
-        parsing.optional_positive,
+        parsing.optional_tolerance,
         "automatic",
-        "Stop at this relative error of Z. With no samples the default is 0.01.",
+        "Stop at this relative error of Z. With no samples the default is 1%.",
     ),
     "samples": (
         "Samples a path",
@@ -28,10 +30,10 @@ _ENTRIES: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
         "A fixed budget for each path, such as 1e6.",
     ),
     "time_limit": (
-        "Time limit (s)",
-        parsing.optional_positive,
+        "Time limit",
+        parsing.optional_seconds,
         "automatic",
-        "Seconds for each estimator. With no samples the default is 60.",
+        "For each estimator, such as 10 s or 2 min. With no samples the default is 60 s.",
     ),
     "paths": (
         "Paths",
@@ -44,64 +46,82 @@ _ENTRIES: dict[str, tuple[str, Callable[[str], Any], str, str]] = {
 
 
 class Settings(widgets.VBox):
-    """Arguments that have no control are passed on as they were given."""
+    """The controls for `estimate`. Arguments that have no control are passed on as given."""
 
     def __init__(self, presets: Mapping[str, Any]) -> None:
         self._presets = dict(presets)
-        self._estimators = _Estimators(presets["estimator"])
+        # "auto" takes no samples.
+        implied = None if presets.get("samples") is None else _PAPER_ESTIMATOR
+        self._estimators = _Estimators(presets.get("estimator", implied))
         self._sampler = Choice("Sampler", _SAMPLERS, 105, "How chains on |f| move")
         self._sampler.control.value = _one_of(presets.get("sampler", "auto"), _SAMPLERS, "sampler")
-        self._entries = {name: _entry(name, presets.get(name)) for name in _ENTRIES}
-        super().__init__([row(self._estimators), row(*self._entries.values(), self._sampler)])
+        self.entries = {name: _entry(name, presets.get(name)) for name in _ENTRIES}
+        self._default_tolerance = "" if _BUDGETS.isdisjoint(presets) else None
+        super().__init__([row(self._estimators), row(*self.entries.values(), self._sampler)])
+
+    def set_defaults(self, is_paper_example: bool) -> None:
+        """Suit the estimator and the tolerance to the model, unless the user has set them."""
+        if self._estimators.is_default:
+            self._estimators.set_default(_PAPER_ESTIMATOR if is_paper_example else "auto")
+        box = self.entries["tolerance"].control
+        if box.value == self._default_tolerance and (box.value or self._estimators.is_default):
+            box.value = self._default_tolerance = _PAPER_TOLERANCE if is_paper_example else ""
 
     def arguments(self) -> dict[str, Any]:
-        """Those that differ from the defaults. Raises ShownError if a control is not valid."""
-        chosen = {name: entry.value for name, entry in self._entries.items()}
+        """Return the arguments that are set. Raises ShownError if a control is not valid."""
+        chosen = {name: entry.value for name, entry in self.entries.items()}
         chosen["sampler"] = None if self._sampler.value == "auto" else self._sampler.value
         merged = {"estimator": None} | self._presets | chosen
         merged["estimator"] = self._estimators.value
         return {name: value for name, value in merged.items() if value is not None}
 
-    def blame(self, error: mc.InputError) -> None:
-        """Raise ShownError, with the message beside the first control that it names, if any."""
-        for word in re.findall(r"\w+", str(error)):
-            if word in self._entries:
-                self._entries[word].complain(str(error))
-                raise ShownError from error
-
 
 class _Estimators(Field):
-    """A switch for each entry in the table of estimators."""
+    """A toggle button for each of `available_estimators`."""
 
-    def __init__(self, preset: str | Iterable[str]) -> None:
+    def __init__(self, preset: str | Iterable[str] | None) -> None:
+        self.is_default = preset is None
         self._descriptions = mc.available_estimators()
         self._always_list = isinstance(preset, Iterable) and not isinstance(preset, str)
-        self._chosen = [
-            _one_of(name, list(self._descriptions), "estimator")
-            for name in (preset if self._always_list else [preset])
-        ]
-        switches = [
+        names: Any = preset if self._always_list else ["auto" if preset is None else preset]
+        self._chosen = [_one_of(name, list(self._descriptions), "estimator") for name in names]
+        self._toggles = [
             widgets.ToggleButton(name in self._chosen, description=name, tooltip=description)
             for name, description in self._descriptions.items()
         ]
-        for switch in switches:
-            switch.observe(self._switched, "value")
+        for toggle in self._toggles:
+            toggle.observe(self._toggled, "value")
         self._about = Note(self._description())
-        super().__init__("Estimators", widgets.VBox([row(*switches, kinds="chips"), self._about]))
+        chips = row(*self._toggles, kinds="chips")
+        super().__init__("Estimators", widgets.VBox([chips, self._about]))
 
     @property
     def value(self) -> str | list[str]:
         """The `estimator` argument. Raises ShownError if none is chosen."""
-        with self.blamed():
-            if not self._chosen:
-                raise mc.InputError("Choose at least one estimator.")
+        if not self._chosen:
+            raise self.reject("Choose at least one estimator.")
         return list(self._chosen) if self._always_list or self._chosen[1:] else self._chosen[0]
 
-    def _switched(self, change: Any) -> None:
-        name = change.owner.description
+    @property
+    def setting(self) -> set[str]:
+        """The chosen names."""
+        return set(self._chosen)
+
+    def on_change(self, react: Callable[[], object]) -> None:
+        """Call `react` after any button is toggled."""
+        for toggle in self._toggles:
+            toggle.observe(lambda _: react(), "value")
+
+    def set_default(self, name: str) -> None:
+        """Choose this estimator alone, without counting that as the user's choice."""
+        for toggle in self._toggles:
+            toggle.value = toggle.description == name
+        self.is_default = True
+
+    def _toggled(self, change: Any) -> None:
+        name, self.is_default = change.owner.description, False
         self._chosen = [each for each in self._chosen if each != name] + [name] * change.new
         self._about.say(self._description())
-        self.complain("")
 
     def _description(self) -> str:
         latest = self._chosen[-1] if self._chosen else None

@@ -11,7 +11,7 @@ import mcfactor as mc
 
 _LINE = 80
 # They decide where and how a run happens, but not its result.
-_INCIDENTAL = ("threads", "executor", "checkpoint", "progress")
+_NOT_WRITTEN = ("threads", "executor", "checkpoint", "progress")
 
 
 class Verbatim(str):
@@ -20,7 +20,7 @@ class Verbatim(str):
 
 @dataclass(frozen=True)
 class Call:
-    """A call of one of mcfactor's functions. Panels run the very calls that they show."""
+    """A call of one of mcfactor's functions. Panels run the same calls that they show."""
 
     function: str
     positional: tuple[Any, ...]
@@ -30,12 +30,12 @@ class Call:
         return getattr(mc, self.function)(*self.positional, **self.keywords)
 
     def written(self, lead: str) -> str:
-        """The statement that begins with `lead`, such as ``"graph = "``."""
+        """Return the statement that begins with `lead`, such as ``"graph = "``."""
         parts = list(map(_literal, self.positional))
         parts += [
             f"{name}={_literal(value)}"
             for name, value in self.keywords.items()
-            if name not in _INCIDENTAL
+            if name not in _NOT_WRITTEN
         ]
         opening = f"{lead}mc.{self.function}("
         if len(line := f"{opening}{', '.join(parts)})") <= _LINE:

@@ -29,7 +29,24 @@ STYLE = """<style>
 .mcf-panel .mcf-row { flex-wrap: wrap; align-items: flex-start; gap: 6px 10px; margin: 3px 0; }
 .mcf-panel .mcf-centred { align-items: center; }
 .mcf-panel .mcf-field { flex: none; max-width: 100%; }
-.mcf-panel .mcf-field > .jupyter-widgets { width: 100%; margin: 0; }
+.mcf-panel .mcf-field > .jupyter-widgets { max-width: 100%; margin: 0; }
+.mcf-panel .mcf-field:not(.mcf-wide) > .mcf-problem { max-width: 220px; }
+.mcf-panel .mcf-wide > .mcf-problem { max-width: 580px; }
+.mcf-panel .mcf-title { font-weight: 600; }
+.mcf-panel .mcf-answer { margin: 2px 0 6px; }
+.mcf-panel .mcf-value {
+  display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 16px; margin: 3px 0;
+  font-size: 14px; font-variant-numeric: tabular-nums;
+}
+.mcf-panel .mcf-badge { padding: 1px 9px; border-radius: 9px; font-weight: 600; background: #8884; }
+.mcf-panel .mcf-exact, .mcf-panel .mcf-ok { background: #009e7355; }
+.mcf-panel .mcf-unresolved { background: #e69f0055; }
+.mcf-panel .mcf-unreliable { background: #d55e0055; }
+.mcf-panel ul.mcf-zeros {
+  display: grid; grid-template-columns: repeat(auto-fill, minmax(185px, 1fr));
+  max-height: 400px; overflow: auto; margin: 4px 0; padding: 0; list-style: none;
+  font-variant-numeric: tabular-nums; white-space: nowrap;
+}
 .mcf-panel .mcf-label, .mcf-panel .mcf-note { color: var(--mcf-faint); font-size: 12px; }
 .mcf-panel .mcf-problem { color: var(--mcf-warning); }
 .mcf-panel .mcf-invalid input[type="text"] { border-color: var(--mcf-warning); }
@@ -47,8 +64,12 @@ STYLE = """<style>
 .mcf-panel .mcf-state { min-width: 150px; }
 .mcf-panel .mcf-pictures { justify-content: center; }
 .mcf-panel .mcf-picture { min-width: 0; height: auto; margin: 0; }
-/* Plots are drawn on white, since the kernel is not told the theme. This keeps their hues. */
-[data-jp-theme-light="false"] .mcf-picture { filter: invert(0.933) hue-rotate(180deg); }
+/* Plots are drawn on white, since the kernel is not told the theme. This keeps their hues,
+   but swaps light and dark, so it would falsify a colour map. */
+[data-jp-theme-light="false"] .mcf-picture:not(.mcf-true-colours) {
+  filter: invert(0.933) hue-rotate(180deg);
+}
+.mcf-panel .mcf-true-colours { border-radius: 6px; }
 .mcf-panel .mcf-fold { margin: 6px 0 0; --jp-border-color1: var(--mcf-line); }
 .mcf-panel .mcf-fold .jupyter-widget-Collapse-contents { padding: 8px 10px; }
 .mcf-panel pre {

@@ -140,7 +140,7 @@ class Notebook:
         cells = [nbformat.v4.new_code_cell() for _ in range(2)]
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "try.ipynb")
-        self.page = browser.new_page(viewport={"width": 1280, "height": 1100})
+        self.page = browser.new_page(viewport={"width": 1280, "height": 800})
         self.page.set_default_timeout(1000 * PATIENCE_SECONDS)
         self.page.goto(f"{address}/lab/tree/try.ipynb?token={token}")
         self.page.wait_for_function(
@@ -162,15 +162,33 @@ class Notebook:
         # JupyterLab adds an output's box first, and its text a little later.
         return output.filter(has_text=re.compile(r"\S")).inner_text().strip()
 
-    def _run(self, index, code):
+    def start(self, code):
+        """Run the second cell, and return it without waiting for the end."""
+        return self._run(1, code, waits=False)
+
+    def set_theme(self, name):
         self.page.evaluate(
-            """async ([index, code]) => {
+            "theme => jupyterapp.commands.execute('apputils:change-theme', {theme})", name
+        )
+        self.page.locator(f'body[data-jp-theme-name="{name}"]').wait_for(state="attached")
+        self.page.locator("#jupyterlab-splash").wait_for(state="detached")
+
+    def saved_outputs(self, index):
+        """A cell's outputs as they would be saved, and shown again after a reload."""
+        return self.page.evaluate(
+            "index => jupyterapp.shell.currentWidget.model.toJSON().cells[index].outputs", index
+        )
+
+    def _run(self, index, code, waits=True):
+        self.page.evaluate(
+            """async ([index, code, waits]) => {
                 const notebook = jupyterapp.shell.currentWidget.content;
                 notebook.activeCellIndex = index;
                 notebook.activeCell.model.sharedModel.setSource(code);
-                await jupyterapp.commands.execute("notebook:run-cell");
+                const running = jupyterapp.commands.execute("notebook:run-cell");
+                if (waits) await running;
             }""",
-            [index, code],
+            [index, code, waits],
         )
         return self.page.locator(".jp-Notebook .jp-Cell").nth(index)
 
@@ -183,3 +201,18 @@ def field(panel, label):
 
 def button(panel, words):
     return panel.locator("button:visible", has_text=words)
+
+
+def type_in(panel, label, text):
+    field(panel, label).locator("input").fill(text)
+
+
+def choose(panel, label, option):
+    field(panel, label).locator("select").select_option(option)
+
+
+def upload(panel, which, path, content):
+    path.write_bytes(content)
+    with panel.page.expect_file_chooser() as chooser:
+        button(panel, which).first.click()
+    chooser.value.set_files(path)

@@ -44,6 +44,26 @@ def press(panel, words):
     button(panel, words).click()
 
 
+def press_enter(panel, label):
+    field(panel, label).control._handle_custom_msg({"event": "submit"}, [])
+
+
+def finish(panel):
+    press(panel, "Run")
+    return panel.wait()
+
+
+def chosen_estimators(panel):
+    toggles = [each for each in descendants(panel) if isinstance(each, widgets.ToggleButton)]
+    return [each.description for each in toggles if each.value]
+
+
+def problems(widget):
+    """The error messages and warnings that are shown."""
+    notes = [each for each in descendants(widget) if "mcf-problem" in each._dom_classes]
+    return " ".join(html.unescape(each.value) for each in notes)
+
+
 def upload(panel, which, name, content):
     about = {"type": "", "size": len(content), "last_modified": datetime.datetime.now()}
     button(panel, which).value = ({"name": name, "content": memoryview(content), **about},)

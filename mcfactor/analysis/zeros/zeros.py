@@ -75,6 +75,20 @@ def zeros(
     >>> found.imag.round(9)
     array([0.09070288])
     """
+    places, warning = zeros_and_warning(build, real, imag, estimator, **arguments)
+    if warning:
+        warnings.warn(warning, UnreliableWarning, stacklevel=2)
+    return places
+
+
+def zeros_and_warning(
+    build: Callable[[complex], FactorGraph],
+    real: tuple[float, float],
+    imag: tuple[float, float],
+    estimator: str = "exact",
+    **arguments: Any,
+) -> tuple[np.ndarray, str]:
+    """As `zeros`, but return the warning's text, which a thread cannot safely catch."""
     rectangle = _checked_rectangle(real, imag)
     if not callable(build):
         raise InputError("build must be a function from a complex number to a FactorGraph")
@@ -129,18 +143,18 @@ def _sample(findings: Findings) -> Sample:
     return Sample(log_z, findings["rel_error"] if is_trusted else math.inf)
 
 
-def _listed(roots: list[Root], rectangle: Box, shortest: float) -> np.ndarray:
+def _listed(roots: list[Root], rectangle: Box, shortest: float) -> tuple[np.ndarray, str]:
     inside = [
         each for each in roots if rectangle.depth(each.place) >= -each.radius - 100 * shortest
     ]
     blurred = max(inside, key=lambda each: each.radius, default=None)
+    warning = ""
     if blurred and blurred.radius > _BLURRED * rectangle.size:
-        warnings.warn(
+        warning = (
             f"The error of Z hides where {blurred.multiplicity} of its zeros lie, within "
-            f"{blurred.radius:.2g} of {blurred.place:.6g}. They are given as their mean.",
-            UnreliableWarning,
-            stacklevel=3,
+            f"{blurred.radius:.2g} of {blurred.place:.6g}. They are given as their mean."
         )
     places = np.array([each.place for each in inside for _ in range(each.multiplicity)], complex)
     # Rounded, so that rounding errors do not decide the order of zeros on one horizontal line.
-    return places[np.lexsort((places.real, np.round(places.imag / (1e-9 * rectangle.size))))]
+    order = np.lexsort((places.real, np.round(places.imag / (1e-9 * rectangle.size))))
+    return places[order], warning

@@ -1,0 +1,78 @@
+"""Messages stand beside the control at fault, go when it is mended, and name only controls."""
+
+import pytest
+
+from mcfactor.widgets import EstimatorPanel
+from mcfactor.widgets.advice import in_page_terms
+from tests.widgets.controls import button, enter, field, finish, press_enter, problems, text, until
+
+
+@pytest.mark.parametrize(
+    ("label", "bad", "good"),
+    [
+        ("Coupling", "0.4x", "0.4"),
+        ("Coupling", "900", "9"),
+        ("Field", "900", "0"),
+        ("Paths", "1e9", ""),
+    ],
+)
+def test_a_message_is_beside_its_control_until_that_is_mended(opened, label, bad, good):
+    panel = opened(EstimatorPanel())
+    enter(panel, "Model", "Ising")
+    enter(panel, label, bad)
+    assert finish(panel) is None
+    assert problems(field(panel, label))
+    assert f"under {label}" in problems(panel)
+    enter(panel, label, good)
+    assert not problems(panel)
+
+
+def test_a_message_goes_when_another_control_mends_it(opened):
+    panel = opened(EstimatorPanel(estimator="auto", samples=100))
+    assert finish(panel) is None
+    assert "auto" in problems(field(panel, "Samples a path"))
+    button(panel, "auto").value, button(panel, "uniform").value = False, True
+    assert not problems(panel)
+
+
+def test_a_refusal_names_only_controls(opened):
+    panel = opened(EstimatorPanel(estimator="exact"))
+    enter(panel, "Shape", "9 x 9 x 9")
+    finish(panel)
+    assert "cannot run" in problems(panel)
+    assert "_limit" not in problems(panel)
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        (
+            "Too big: raise time_limit or memory_limit, or wait",
+            "Too big: raise Time limit, or wait.",
+        ),
+        ("Stuck: try sampler='tree', or counts='exact'.", "Stuck: try the tree Sampler."),
+        ("Lost; dual(graph) may keep it. Stopped: resume it.", "Lost. Stopped: press Continue."),
+        ("It needs 9 bytes, beyond memory_limit", "It needs 9 bytes, beyond the memory limit."),
+    ],
+)
+def test_advice_is_reworded_for_the_page(message, shown):
+    assert in_page_terms(message) == shown
+
+
+def test_a_typed_kernel_survives_a_visit_to_a_preset(opened):
+    panel = opened(EstimatorPanel())
+    enter(panel, "Kernel", "2, 1; 1, 3i")
+    enter(panel, "Model", "Hard squares")
+    assert field(panel, "Kernel").value == [[1, 1], [1, 0]]
+    enter(panel, "Model", "Your own kernel")
+    assert field(panel, "Kernel").value == [[2, 1], [1, 3j]]
+
+
+def test_enter_runs_and_saves(opened, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    panel = opened(EstimatorPanel(estimator="exact"))
+    press_enter(panel, "Seed")
+    until(lambda: "Finished" in text(panel))
+    panel.wait()
+    press_enter(panel, "Dataset file")
+    assert (tmp_path / "result.nc").exists()
