@@ -7,8 +7,6 @@ from mcfactor.statistics.status import RESOLVING_ERRORS
 
 # Plans aim this much beyond the size that would just do, so that the error seldom has a veto.
 _MARGIN = 1.4
-# An error that no earlier look foretold must be this far below its target.
-_UNFORETOLD_SHARE = 0.6
 _LEAST_GROWTH = 1.25
 _GROWTH_IN_DOUBT = 2.0
 _LOG_HUGE = 600.0
@@ -37,7 +35,7 @@ class StoppingRule:
         log_variance = 2 * log_error + math.log(size)
         earlier = self._log_variance
         if math.isnan(earlier):
-            earlier = log_variance - 2 * math.log(_UNFORETOLD_SHARE)
+            earlier, trusted = log_variance, False
         self._size, self._log_variance = size, log_variance
         if math.isnan(log_error) or log_target == -math.inf:
             self.met, self.needed = False, math.inf
@@ -64,9 +62,9 @@ def resolving_cost(log_z: float, log_error: float, work: float) -> tuple[dict[st
     if errors < 2:
         return (
             {},
-            f"Resolving it takes {more:.2g} more core-seconds, or perhaps far more.",
+            "How many more core-seconds would resolve it is unknown.",
         )
-    return {"work_to_resolve": more}, f"Resolving it may take {more:.2g} more core-seconds."
+    return {"work_to_resolve": more}, f"Resolving it takes at least {more:.2g} more core-seconds."
 
 
 def _exp(log_value: float) -> float:
