@@ -18,8 +18,8 @@ from mcfactor.estimators.exact.network import Limits, Network
 from mcfactor.estimators.exact.rounding import passes_for
 from mcfactor.estimators.exact.wide import widened
 from mcfactor.estimators.frontier.candidates import OPTIONS, Candidates
-from mcfactor.estimators.frontier.subject import subject_of
-from mcfactor.estimators.frontier.survey import survey
+from mcfactor.estimators.frontier.fixed_points import search_fixed_points
+from mcfactor.estimators.frontier.integrand import Integrand
 from mcfactor.estimators.protocol import Stream, Task, serial_for
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.factor_graph import flat_of
@@ -69,9 +69,9 @@ def sweep_seconds(graph: mc.FactorGraph, sampler: str, max_size: int = 32) -> fl
 
 
 def merge_seconds() -> float:
-    subject, keys = subject_of(flat_of(mc.grid((8, 8, 8), KERNEL)), ()), 20_000
-    candidates = Candidates(subject, OPTIONS)
-    candidates.heed(outcome(survey(subject.graph, Stream(1))))
+    integrand, keys = Integrand(flat_of(mc.grid((8, 8, 8), KERNEL)), (), None), 20_000
+    candidates = Candidates(integrand, OPTIONS)
+    candidates.use(outcome(search_fixed_points(integrand.graph, Stream(1))))
     [routine] = candidates.routines(candidates.first)
     seconds = best_seconds(lambda: finished_state(Task(routine, Stream(1), {"keys": keys})))
     return seconds / (keys * routine.route.step_count)

@@ -11,6 +11,7 @@ import pytest
 import mcfactor as mc
 import mcfactor.circuits
 import mcfactor.widgets
+from mcfactor.checks.catalog import as_markdown
 from mcfactor.results import schema
 
 ROOT = Path(__file__).parents[1]
@@ -49,6 +50,11 @@ def test_public_names_have_docstrings_whose_examples_run(name, tmp_path, monkeyp
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for test in doctest.DocTestFinder().find(public, extraglobs={"mc": mc}):
         assert not runner.run(test).failed
+
+
+def test_the_manuals_table_of_checks_is_the_generated_one():
+    page = (ROOT / "docs" / "checks.md").read_text(encoding="utf-8")
+    assert page.endswith(f"-->\n\n{as_markdown()}"), "the page says how to rewrite it"
 
 
 def test_the_manual_lists_every_variable_of_the_schema():

@@ -1,14 +1,14 @@
 """The protocol between estimators and the runner.
 
 A **job** is a generator. It yields a `Round` of tasks, is sent their summaries in the same order,
-and in the end returns its findings::
+and in the end returns its `Answer`::
 
-    def job(graph, request):
+    def job(problem, request):
         pilots = yield Round([Task(routine, request.stream.child("pilot"))])
         ...
-        return findings
+        return answer
 
-A job is a pure function of its graph, its request and the summaries: it reads no clock and knows
+A job is a pure function of its problem, its request and the summaries: it reads no clock and knows
 no threads, files or widgets. So the runner can stop it between any two steps, and can resume it
 from a checkpoint by replaying it against the stored summaries. Work of more than a few tenths of
 a second belongs in a task. A job that cannot do what is asked raises `RefusedError`.
@@ -26,8 +26,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from mcfactor.estimators.answer import Answer
+
 Arrays = dict[str, np.ndarray]  # of numbers or booleans
-Findings = dict[str, Any]  # values by the name of their variable in the result's schema
 Result = TypeVar("Result")
 
 # parallel_for(function, parts) calls function(part) for each part in range(parts), on idle threads
@@ -97,6 +98,24 @@ class Routine(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class OneStep(Routine):
+    """A routine whose tasks are short enough to run in one call, so that they need no state."""
+
+    @abstractmethod
+    def compute(self, stream: Stream, *args: Any, **kwargs: Any) -> Arrays:
+        """The summary of a task, from its arguments by name."""
+
+    def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
+        return self.compute(stream, **arguments)
+
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
+        return 1.0
+
+    def summarise(self, state: Arrays) -> Arrays:
+        return state
+
+
+@dataclass(frozen=True, eq=False)
 class Task:
     """One path, pilot, slice or bond dimension."""
 
@@ -119,10 +138,10 @@ class Round:
     """Tasks that may run at the same time."""
 
     tasks: Sequence[Task]
-    # The findings if the run ended now, given the summaries of this round's leading tasks: those
+    # The answer if the run ended now, given the summaries of this round's leading tasks: those
     # before the first unfinished one, so none is picked for being quick. It may be called at any
     # time, even after the job has moved on, and changes nothing. None means no answer yet.
-    report: Callable[[Sequence[Arrays]], Findings | None] | None = None
+    report: Callable[[Sequence[Arrays]], Answer | None] | None = None
     # The work from the start of this round until the job meets its request with a trusted
     # answer: None while pilots have yet to tell, and infinite where that looks out of reach.
     forecast: float | None = None
@@ -131,12 +150,12 @@ class Round:
     def work(self) -> float:
         return sum(task.work for task in self.tasks)
 
-    def findings(self, leading: Sequence[Arrays]) -> Findings | None:
+    def answer(self, leading: Sequence[Arrays]) -> Answer | None:
         return self.report(leading) if self.report else None
 
 
 Steps = Generator[Round, list[Arrays], Result]  # a part of a job, for ``yield from``
-Job = Steps[Findings]
+Job = Steps[Answer]
 
 
 def with_rounds(steps: Steps[Result], change: Callable[[Round], Round]) -> Steps[Result]:
@@ -146,21 +165,22 @@ def with_rounds(steps: Steps[Result], change: Callable[[Round], Round]) -> Steps
         while True:
             current = steps.send((yield change(current)))
     except StopIteration as end:
-        return end.value
+        result: Result = end.value
+        return result
 
 
-def reporting(steps: Steps[Result], findings: Findings) -> Steps[Result]:
-    """The same part of a job, whose rounds report what was found before it."""
-    return with_rounds(steps, lambda inner: replace(inner, report=lambda _: dict(findings)))
+def reporting(steps: Steps[Result], answer: Answer | None) -> Steps[Result]:
+    """The same part of a job, whose rounds report an answer from before it."""
+    return with_rounds(steps, lambda inner: replace(inner, report=lambda _: answer))
 
 
-def rewritten(job: Job, rewrite: Callable[[Findings], Findings]) -> Job:
-    """The same job, with its findings passed through a function, also those made on the way."""
+def rewritten(job: Job, rewrite: Callable[[Answer], Answer]) -> Job:
+    """The same job, with each answer passed through a function, also those on the way."""
 
     def rewrite_round(inner: Round) -> Round:
-        def report(leading: Sequence[Arrays]) -> Findings | None:
-            findings = inner.findings(leading)
-            return None if findings is None else rewrite(findings)
+        def report(leading: Sequence[Arrays]) -> Answer | None:
+            answer = inner.answer(leading)
+            return answer and rewrite(answer)
 
         return replace(inner, report=report)
 

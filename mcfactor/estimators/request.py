@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mcfactor.estimators.machine import Machine
 from mcfactor.estimators.protocol import Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
@@ -12,9 +13,6 @@ from mcfactor.graph.flat import FlatGraph
 DEFAULT_PATHS = 32
 DEFAULT_TOLERANCE = 0.01
 DEFAULT_TIME_LIMIT = 60.0
-
-# Plans must not depend on the threads at hand, so they all assume two cores, with a margin.
-WORK_PER_SECOND = 1.6
 
 
 @dataclass(frozen=True)
@@ -24,7 +22,7 @@ class Request:
     stream: Stream
     # The bins of the user's graph. Where `wants_bins` is false no work is spent on them.
     bins: PhaseBins
-    memory_limit: int
+    machine: Machine
     wants_bins: bool = True
     # A fixed budget for each path. A tolerance, if there is one too, may end the job sooner.
     samples: int | None = None
@@ -46,9 +44,13 @@ class Request:
     observables: tuple[FlatGraph, ...] = ()
 
     @property
+    def divides_by_z(self) -> bool:
+        return self.wants_marginals or bool(self.observables)
+
+    @property
     def work_limit(self) -> float:
         """The work that can be expected to fit in the time limit."""
-        return self.time_limit * WORK_PER_SECOND
+        return self.machine.work_in(self.time_limit)
 
     def log_target(self, log_z: float) -> float:
         """ln of the largest absolute error that meets a tolerance, given ln |Z|; -inf if none."""

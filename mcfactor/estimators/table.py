@@ -1,20 +1,19 @@
 """The table of estimators."""
 
 import importlib
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any
 
-from mcfactor.estimators.protocol import Findings, Job, rewritten
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Job, rewritten
 from mcfactor.estimators.request import Request
-from mcfactor.graph.flat import FlatGraph
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """An entry, whose module has ``job(graph, request)`` and its default settings as OPTIONS."""
+    """An entry, whose module has ``job(problem, request)``, and any settings as OPTIONS."""
 
     module: str
     description: str
@@ -32,24 +31,15 @@ class Estimator:
 
     @property
     def options(self) -> Mapping[str, Any]:
-        return self._loaded().OPTIONS
+        return getattr(self._loaded(), "OPTIONS", {})
 
-    def job(self, graph: FlatGraph, request: Request) -> Job:
-        job = self._loaded().job(graph, request)
-        divides_by_z = request.wants_marginals or request.observables
-        return rewritten(job, _undefined_at_zero) if divides_by_z else job
+    def job(self, problem: Problem, request: Request) -> Job:
+        job = self._loaded().job(problem, request)
+        return rewritten(job, lambda answer: replace(answer, divides_by_z=request.divides_by_z))
 
     def _loaded(self) -> ModuleType:
         # On first use, which keeps `import mcfactor` quick.
         return importlib.import_module(self.module)
-
-
-def _undefined_at_zero(findings: Findings) -> Findings:
-    """The status also speaks for marginals and means, which a Z of 0 does not have."""
-    if findings.get("status") != "exact" or findings["log_z"] > -math.inf:
-        return findings
-    reason = "Z is exactly 0, so nothing can be divided by it: check the evidence."
-    return findings | {"status": "unresolved", "reason": reason}
 
 
 ESTIMATORS = {
@@ -62,7 +52,7 @@ ESTIMATORS = {
     ),
     "exact": Estimator(
         "mcfactor.estimators.exact",
-        "Sums out one variable at a time; for graphs of small width.",
+        "Sums out one variable at a time; for graphs of small treewidth.",
         gives_marginals=True,
         gives_expectations=True,
         gives_bins=True,
@@ -76,7 +66,7 @@ ESTIMATORS = {
     ),
     "frontier": Estimator(
         "mcfactor.estimators.frontier",
-        "Contracts the graph sparsely with unbiased resampling; for a severe sign.",
+        "Contracts the graph sparsely with unbiased resampling; for sign problems.",
         takes_samples=True,
         gives_expectations=True,
         contends=True,

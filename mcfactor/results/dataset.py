@@ -1,4 +1,4 @@
-"""Lay findings out as a labelled dataset."""
+"""Lay the answers' rows out as a labelled dataset."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mcfactor.estimators.protocol import Findings
+from mcfactor.checks.catalog import check_names
 from mcfactor.graph.bins import PhaseBins
+from mcfactor.results.fields import Row
 from mcfactor.results.schema import FIELDS, SCHEMA_VERSION, Field
 from mcfactor.version import __version__
 
@@ -18,30 +19,31 @@ _UNCONVERTED = {"fastpath": True} if "fastpath" in inspect.signature(xr.Variable
 
 
 def result_dataset(
-    findings: Sequence[Findings],
+    rows: Sequence[Row],
     axes: Mapping[str, Any],
     bins: PhaseBins,
     attributes: Mapping[str, Any],
     fields: Mapping[str, Field] = FIELDS,
     labels: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Stack findings, which come in C order over `axes`, padding what some lack.
+    """Stack rows, which come in C order over `axes`, padding what some lack.
 
     An axis with a single label, not a list, becomes a scalar coordinate. `labels` are those of
     the fields' own dimensions; paths and steps are just numbered.
     """
-    coords = {"phase_bin": np.array(bins.labels)} | dict(labels or {})
+    coords: dict[str, Any] = {"phase_bin": np.array(bins.labels), "check": np.array(check_names())}
+    coords |= labels or {}
     sizes = {dim: len(values) for dim, values in coords.items()}
     for dim in ("path", "step"):
-        sizes[dim] = _longest(findings, fields, dim)
+        sizes[dim] = _longest(rows, fields, dim)
         coords[dim] = np.arange(sizes[dim], dtype=np.int32)
     leading = {axis: len(values) for axis, values in axes.items() if np.ndim(values)}
     # Also a variable, since joined results keep only the first one's attributes.
-    findings = [{"variable_count": attributes.get("variable_count"), **each} for each in findings]
+    rows = [{"variable_count": attributes.get("variable_count"), **each} for each in rows]
     variables = {}
     for name, field in fields.items():
         shape = tuple(sizes[dim] for dim in field.dims)
-        values = _stacked([each.get(name) for each in findings], shape, field.missing)
+        values = _stacked([each.get(name) for each in rows], shape, field.missing)
         stack = values.reshape((*leading.values(), *shape))
         variables[name] = _variable((*leading, *field.dims), stack, long_name=field.long_name)
     coords = {
@@ -68,11 +70,11 @@ def _variable(dims: tuple[str, ...], values: Any, **attributes: str) -> xr.Varia
     return xr.Variable(dims, np.asarray(values), attributes, **_UNCONVERTED)
 
 
-def _longest(findings: Sequence[Findings], fields: Mapping[str, Field], dim: str) -> int:
+def _longest(rows: Sequence[Row], fields: Mapping[str, Field], dim: str) -> int:
     axes = {name: field.dims.index(dim) for name, field in fields.items() if dim in field.dims}
     lengths = [
         np.shape(each[name])[axis]
-        for each in findings
+        for each in rows
         for name, axis in axes.items()
         if each.get(name) is not None
     ]
@@ -84,7 +86,9 @@ def _stacked(values: list[Any], shape: tuple[int, ...], missing: float | str) ->
     if not shape:
         dtype = str if isinstance(missing, str) else float
         return np.array([missing if value is None else value for value in values], dtype)
-    stack = np.full((len(values), *shape), missing, object if isinstance(missing, str) else float)
+    stack = np.full(
+        (len(values), *shape), missing, object if isinstance(missing, str) else type(missing)
+    )
     for row, value in zip(stack, values, strict=True):
         if value is not None:
             row[tuple(map(slice, np.shape(value)))] = value

@@ -55,6 +55,9 @@ BIN_FIELDS = {
 }
 
 DIAGNOSTIC_FIELDS = {
+    "check_value": Field("value of the diagnostic; NaN where it does not apply", ("check",)),
+    "check_limit": Field("limit that the diagnostic was held to", ("check",)),
+    "check_passed": Field("false where the diagnostic failed", ("check",), True),
     "effective_samples": Field("effective sample size of the weights"),
     "pareto_k": Field("shape of the weights' tail; above 0.5 their variance is infinite"),
     "path_spread": Field("standard deviation over the paths of ln of the sum of |f|"),

@@ -40,7 +40,7 @@ def summary(result: xr.Dataset) -> Summary:
 def _section(name: str, row: xr.Dataset) -> Section:
     seconds = number(row, "seconds")
     duration = f"{seconds:,.{2 if seconds < 10 else 0}f} s" if math.isfinite(seconds) else ""
-    tables = [_observables(row), _marginals(row), _bins(row)]
+    tables = [_failed_checks(row), _observables(row), _marginals(row), _bins(row)]
     return Section(
         title_of(name, row),
         text(row, "status"),
@@ -84,6 +84,15 @@ def _unsigned_facts(row: xr.Dataset) -> Table:
     if status in ("exact", "ok") and text(row, "status") in ("exact", "ok"):
         facts.append(["average sign", rough(min(0, number(row, "log_z") - log_unsigned))])
     return facts
+
+
+def _failed_checks(row: xr.Dataset) -> Table:
+    columns = [values_of(row, f"check{part}") for part in ("", "_value", "_limit", "_passed")]
+    return [["failed check", "value", "limit"]] + [
+        [name, f"{value:.3g}", f"{limit:.3g}"]
+        for name, value, limit, passed in zip(*columns, strict=False)
+        if not passed
+    ]
 
 
 def _bins(row: xr.Dataset) -> Table:

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.errors import InputError
+from mcfactor.estimators.machine import REFERENCE_CORES, Machine
 from mcfactor.estimators.protocol import Stream
 from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, Request
 from mcfactor.estimators.table import ESTIMATORS
@@ -75,7 +76,7 @@ class Arguments:
         return Request(
             stream=Stream(self.seed, (name, *self.place, *place)),
             bins=bins,
-            memory_limit=self.memory_limit,
+            machine=Machine(REFERENCE_CORES, self.memory_limit),
             wants_bins=self.bins is not False,
             samples=self.samples.get(name),
             paths=self.paths,

@@ -9,12 +9,15 @@ from typing import Any
 
 import xarray as xr
 
-from mcfactor.estimators.protocol import Findings, Job
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Job
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.dataset import result_dataset
+from mcfactor.results.fields import row_of
 from mcfactor.results.schema import FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
 from mcfactor.running.job_state import JobState
@@ -146,8 +149,8 @@ def launch(
     axes, attributes = {"estimator": arguments.estimator}, arguments.attributes(graph)
     fields = FIELDS | dict(extra_fields or {})
 
-    def assemble(findings: list[Findings]) -> xr.Dataset:
-        return result_dataset(findings, axes, bins, attributes, fields, labels)
+    def assemble(answers: list[Answer]) -> xr.Dataset:
+        return result_dataset(list(map(row_of, answers)), axes, bins, attributes, fields, labels)
 
     fingerprint = digest((graph.fingerprint, quantities))
     return Run(jobs, assemble, arguments, fingerprint, isinstance(arguments.estimator, str))
@@ -155,6 +158,6 @@ def launch(
 
 def _job_state(name: str, graph: FlatGraph, request: Request) -> JobState:
     def job() -> Job:  # so that a job's import and first checks happen on the run's thread
-        return (yield from ESTIMATORS[name].job(graph, request))
+        return (yield from ESTIMATORS[name].job(Problem(graph, request), request))
 
     return JobState(job(), request.time_limit, name)

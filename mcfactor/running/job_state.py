@@ -1,22 +1,17 @@
-"""The state of one job in a run: its current round, its clock and its findings."""
+"""The state of one job in a run: its current round, its clock and its answer."""
 
 import heapq
 import math
 import time
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 from mcfactor.errors import RefusedError
-from mcfactor.estimators.protocol import Arrays, Findings, Job, Round
+from mcfactor.estimators.answer import Answer, StoppedBy
+from mcfactor.estimators.protocol import Arrays, Job, Round
 from mcfactor.running.record import Record, stored_name
 from mcfactor.running.workers import Attempt
-
-_NO_ANSWER = {
-    "time": "The time ran out before there was an answer: raise time_limit.",
-    "user": "The run was stopped before there was an answer: resume it.",
-    "running": "There is no answer yet.",
-}
 
 
 @dataclass
@@ -31,7 +26,7 @@ class _OpenRound:
 
 
 class JobState:
-    """Only the scheduler's thread changes a job; any thread may ask for findings or progress."""
+    """Only the scheduler's thread changes a job; any thread may ask for its answer or progress."""
 
     def __init__(self, job: Job, time_limit: float, method: str) -> None:
         self.time_limit = self.deadline = time_limit
@@ -47,7 +42,7 @@ class JobState:
         self._job, self._method = job, method
         self._open = _OpenRound(Round([]))
         self._started = self._has_worked = False
-        self._final: Findings | None = None
+        self._final: Answer | None = None
         self._failure: Exception | None = None
 
     @property
@@ -88,7 +83,7 @@ class JobState:
             self._finish(end.value)
         except RefusedError as refusal:
             self.refusal = refusal.with_traceback(None)
-            self._finish({"status": "refused", "reason": str(refusal)})
+            self._finish(Answer(refusal=str(refusal)))
         except Exception as failure:
             self._failure = failure  # a generator that has raised cannot go on
             raise
@@ -123,14 +118,14 @@ class JobState:
         if self.is_checkpointed:
             self.record.summaries[name, attempt.goal] = attempt.summary
 
-    def findings(self, stopped: bool) -> Findings:
-        """What there is so far; `stopped` tells whether the user has stopped the run."""
-        current, findings = self._open, self._final  # in this order, as the job may end meanwhile
-        if findings is None:
-            cause = "time" if self.out_of_time else "user" if stopped else "running"
-            so_far = current.round.findings(self._leading(current))
-            findings = {**(so_far or {"reason": _NO_ANSWER[cause]}), "stopped_by": cause}
-        return {"method": self._method, **findings, "seconds": self.record.seconds}
+    def answer(self, stopped: bool) -> Answer:
+        """The answer so far; `stopped` tells whether the user has stopped the run."""
+        current, answer = self._open, self._final  # in this order, as the job may end meanwhile
+        if answer is None:
+            cause: StoppedBy = "time" if self.out_of_time else "user" if stopped else "running"
+            so_far = current.round.answer(self._leading(current))
+            answer = replace(so_far or Answer(), stopped_by=cause)
+        return replace(answer, method=answer.method or self._method, seconds=self.record.seconds)
 
     def progress(self) -> float:
         """The share done, by the job's forecast or by the clock, whichever is further."""
@@ -160,8 +155,8 @@ class JobState:
                 opened.work_finished += task.work
         self._open = opened
 
-    def _finish(self, findings: Findings) -> None:
-        self._final = findings
+    def _finish(self, answer: Answer) -> None:
+        self._final = answer
         self._open = _OpenRound(Round([]))
         if not self.is_checkpointed:
             self.record.states.clear()

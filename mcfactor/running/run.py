@@ -12,12 +12,14 @@ import warnings
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from types import FrameType
 
 import xarray as xr
 
 from mcfactor.errors import UnreliableWarning
-from mcfactor.estimators.protocol import Findings
+from mcfactor.estimators.answer import Answer
+from mcfactor.results.reason import reason_of
 from mcfactor.running.arguments import Arguments
 from mcfactor.running.blas import single_threaded_blas
 from mcfactor.running.checkpoint import Checkpoint
@@ -42,7 +44,7 @@ class Run:
     def __init__(
         self,
         jobs: Sequence[JobState],
-        assemble: Callable[[list[Findings]], xr.Dataset],
+        assemble: Callable[[list[Answer]], xr.Dataset],
         arguments: Arguments,
         fingerprint: str = "",
         raises_refusal: bool = False,
@@ -60,7 +62,7 @@ class Run:
     @property
     def result(self) -> xr.Dataset:
         """The dataset so far. While the run goes on, its ``stopped_by`` is ``"running"``."""
-        return self._assemble(self._findings())
+        return self._assemble(self._answers())
 
     @property
     def running(self) -> bool:
@@ -127,21 +129,21 @@ class Run:
         RefusedError
             Where the only estimator does not apply, or would exceed the limits.
         """
-        findings = self._await(math.inf if timeout is None else timeout)
-        if findings is None:
+        answers = self._await(math.inf if timeout is None else timeout)
+        if answers is None:
             return self.result
-        self._warn(findings)
-        return self._assemble(findings)
+        self._warn(answers)
+        return self._assemble(answers)
 
     def __repr__(self) -> str:
         state = "running" if self.running else "stopped" if self.progress < 1 else "ended"
         return f"<Run: {state}, {self.progress:.0%} done>"
 
-    def _await(self, timeout: float) -> list[Findings] | None:
-        """The findings at the end, or None if the timeout comes first."""
+    def _await(self, timeout: float) -> list[Answer] | None:
+        """The answers at the end, or None if the timeout comes first."""
         deadline = time.monotonic() + timeout
         wanted = self._arguments.progress
-        ending: Findings = {}
+        was_interrupted = False
         try:
             with closing(Bar(someone_is_watching() if wanted is None else wanted is True)) as bar:
                 last = self._reporter.finished if self._reporter else self._ended
@@ -154,15 +156,16 @@ class Run:
             self.stop()
             if self.error:
                 raise
-            if all(job.finished or job.out_of_time for job in self._jobs):
-                ending = {"stopped_by": "user"}  # or a loop over many runs could not tell
+            was_interrupted = all(job.finished or job.out_of_time for job in self._jobs)
         if error := self.error:
             raise error
-        return [each | ending for each in self._findings()]
+        if was_interrupted:  # after its work had ended; a loop over many runs must still tell
+            return [replace(each, stopped_by="user") for each in self._answers()]
+        return self._answers()
 
-    def _findings(self) -> list[Findings]:
+    def _answers(self) -> list[Answer]:
         stopped = self._stopping.is_set() or self._ended.is_set()
-        return [job.findings(stopped) for job in self._jobs]
+        return [job.answer(stopped) for job in self._jobs]
 
     def _launch(self) -> None:
         arguments = self._arguments
@@ -200,21 +203,21 @@ class Run:
         self._seconds_before += time.monotonic() - self._launched_at
         self._ended.set()
 
-    def _warn(self, findings: list[Findings]) -> None:
+    def _warn(self, answers: list[Answer]) -> None:
         for source in (self._checkpoint, self._reporter):
             if source and source.failure:
                 warnings.warn(source.failure, RuntimeWarning, stacklevel=_users_stack_level())
         timed_out = any(job.out_of_time for job in self._jobs)
         if timed_out and isinstance(self._workers, Remote) and self._workers.is_silent:
             warnings.warn(_SILENT_EXECUTOR, RuntimeWarning, stacklevel=_users_stack_level())
-        doubted = [each for each in findings if each.get("status") == "unreliable"]
-        if doubted:
-            others = f" ({len(doubted) - 1} more are unreliable too.)" if len(doubted) > 1 else ""
-            message = f"The {doubted[0]['method']} result is unreliable. {doubted[0]['reason']}"
+        failed = [each for each in answers if each.status == "unreliable"]
+        if failed:
+            others = f" ({len(failed) - 1} more are unreliable too.)" if len(failed) > 1 else ""
+            message = f"The {failed[0].method} result is unreliable. {reason_of(failed[0])}"
             warnings.warn(message + others, UnreliableWarning, stacklevel=_users_stack_level())
 
 
-def findings_of(jobs: Sequence[JobState], arguments: Arguments) -> list[Findings]:
+def answers_of(jobs: Sequence[JobState], arguments: Arguments) -> list[Answer]:
     """Run the jobs to their end, for a caller that needs no dataset and judges for itself."""
     return Run(jobs, lambda _: xr.Dataset(), arguments)._await(math.inf) or []
 

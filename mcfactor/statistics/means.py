@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ _SKEW_WIDENING = 1.5
 
 
 class LogValue(NamedTuple):
-    """A complex value and the standard error of it, in the order that `z_findings` takes."""
+    """A complex value and its absolute error, as logarithms; numbers, or arrays of them."""
 
     log_abs: Any
     phase: Any
@@ -24,8 +25,24 @@ class LogValue(NamedTuple):
 
     @property
     def rel_error(self) -> Any:
+        """The error over the size; 0 for a proved zero."""
         with np.errstate(all="ignore"):
-            return np.exp(self.log_error - self.log_abs)
+            is_exact = self.log_error == -math.inf
+            return np.where(is_exact, 0.0, np.exp(self.log_error - self.log_abs))[()]
+
+    def item(self) -> LogValue:
+        """The same as plain numbers, from arrays of one element."""
+        return LogValue(*(np.asarray(each).item() for each in self))
+
+    def errors_from(self, other: LogValue) -> float:
+        """The distance between two numbers, in their combined errors."""
+        logs = self.log_abs, self.log_error, other.log_abs, other.log_error
+        if (scale := max(logs)) == -math.inf:
+            return 0.0
+        size, error, other_size, other_error = (math.exp(each - scale) for each in logs)
+        gap = abs(cmath.rect(size, self.phase) - cmath.rect(other_size, other.phase))
+        # A logarithm itself is only held to a double's precision.
+        return gap / math.hypot(error, other_error, 1e-15 * (1 + abs(scale)))
 
 
 def scaled(log_abs: ArrayLike, phase: ArrayLike = 0.0) -> tuple[np.ndarray, np.ndarray]:
@@ -41,7 +58,7 @@ def scaled(log_abs: ArrayLike, phase: ArrayLike = 0.0) -> tuple[np.ndarray, np.n
 
 
 def unscaled(value: ArrayLike, error: ArrayLike, log_scale: ArrayLike) -> LogValue:
-    """The estimate exp(`log_scale`) (`value` ± `error`)."""
+    """The value exp(`log_scale`) (`value` ± `error`)."""
     value = np.asarray(value) + 0j  # so that a negative real has the phase +π
     with np.errstate(divide="ignore"):
         parts = np.log(np.abs(value)) + log_scale, np.angle(value), np.log(error) + log_scale

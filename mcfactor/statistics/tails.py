@@ -13,9 +13,6 @@ MIN_PATHS = 4
 MAX_PARETO_K = 0.7
 
 _MIN_TAIL = 5
-_PATHS_TO_FIT_A_TAIL = 100
-_MIN_EFFECTIVE_SHARE = 0.4
-_ENOUGH_EFFECTIVE_PATHS = 50
 
 
 def effective_samples(log_weights: ArrayLike) -> np.ndarray:
@@ -64,25 +61,3 @@ def pareto_k_of_tail(log_tail: np.ndarray) -> float:
     posterior = np.exp(log_likelihood - log_likelihood.max())
     shape = np.log1p(-(slopes * posterior).sum() / posterior.sum() * excess).mean()
     return float((count * shape + 10 * 0.5) / (count + 10))
-
-
-def paths_doubt(log_abs: ArrayLike) -> str | None:
-    """Why the spread of paths of these sizes is no error bar, or None.
-
-    Passing proves little, since paths can all miss the same rare weights: judge those too.
-    """
-    log_abs = np.asarray(log_abs, float)
-    paths = len(log_abs)
-    if paths < MIN_PATHS:
-        return f"An error bar needs at least {MIN_PATHS} paths: use more."
-    if not (log_abs > -math.inf).any():
-        return "Every path gave 0, which does not show that Z is 0: use more samples."
-    effective = float(effective_samples(log_abs))
-    uneven = effective < min(_MIN_EFFECTIVE_SHARE * paths, _ENOUGH_EFFECTIVE_PATHS)
-    heavy = paths >= _PATHS_TO_FIT_A_TAIL and effective < paths / 2
-    if uneven or (heavy and pareto_k(log_abs) > MAX_PARETO_K):
-        return (
-            f"A few paths outweigh the rest ({effective:.1f} effective of {paths}): "
-            "use more samples a path."
-        )
-    return None

@@ -7,10 +7,8 @@ from hypothesis import given, settings
 
 import mcfactor as mc
 from mcfactor.estimators.annealed import job
-from mcfactor.estimators.protocol import Stream, serial_for
-from mcfactor.estimators.request import Request
-from mcfactor.graph.bins import phase_bins
-from mcfactor.graph.factor_graph import flat_of
+from mcfactor.estimators.protocol import serial_for
+from tests.jobs import posed
 from tests.truth import (
     COMPLEX,
     HARD_SQUARES,
@@ -218,9 +216,7 @@ def test_an_absolute_tolerance_ends_a_run_whose_z_is_zero():
 
 def forecasts(graph):
     """The forecast of each round of a run to 1 %, in a minute, with the work before it."""
-    flat = flat_of(graph)
-    request = Request(Stream(1), phase_bins(flat), 2**30, tolerance=0.01, time_limit=60)
-    steps, summaries, work = job(flat, request), None, 0.0
+    steps, summaries, work = job(*posed(graph, tolerance=0.01, time_limit=60)), None, 0.0
     while True:
         try:
             current = steps.send(summaries)
@@ -286,14 +282,13 @@ def test_too_little_memory_is_refused():
 
 
 def test_a_run_that_ends_before_its_sector_probes_is_not_ok():
-    graph = flat_of(mc.ising((6, 6), 0.6, field=0.01))
-    request = Request(Stream(1), phase_bins(graph), memory_limit=2**30, tolerance=0.05)
-    steps, summaries, while_probing = job(graph, request), None, []
+    graph = mc.ising((6, 6), 0.6, field=0.01)
+    steps, summaries, while_probing = job(*posed(graph, tolerance=0.05)), None, []
     with pytest.raises(StopIteration) as end:  # noqa: PT012
         while True:
             current = steps.send(summaries)
             if any({"search", "probe"} & set(task.stream.place) for task in current.tasks):
-                while_probing.append(current.findings([])["status"])
+                while_probing.append(current.answer([]).status)
             summaries = [finished(task) for task in current.tasks]
     assert set(while_probing) == {"unreliable"}
-    assert end.value.value["status"] == "ok"
+    assert end.value.value.status == "ok"

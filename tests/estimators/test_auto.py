@@ -10,7 +10,7 @@ import mcfactor as mc
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.protocol import Round, Task
 from mcfactor.estimators.table import ESTIMATORS
-from mcfactor.statistics.status import z_findings
+from tests.jobs import answer_with
 from tests.running.toy import Walk
 from tests.truth import COMPLEX, NEGATIVE, errors_off
 
@@ -79,19 +79,19 @@ def test_sectors_are_proved_empty_where_no_state_is_valid():
     assert "annealed" not in result.tried.item()
 
 
-def scripted(*, log_z=0.0, work=0.05, rounds=1, forecast=None, doubt=None, refuse=False):
+def scripted(*, log_z=0.0, work=0.05, rounds=1, forecast=None, failure=None, refuse=False):
     """An estimator that gives this answer after so many rounds, and counts the rounds run."""
-    walk, findings = Walk(0.0, None, np.zeros(0)), z_findings(log_z, 0, -6, "statistical", doubt)
+    walk, answer = Walk(0.0, None, np.zeros(0)), answer_with(log_z, 0, -6, "statistical", failure)
 
-    def job(graph, request):
+    def job(problem, request):
         if refuse:
             raise RefusedError("it does not apply")
         for done in range(rounds):
             left = (rounds - done) * work if forecast is None else forecast
             task = Task(walk, request.stream.child(done), goal=1, work=work)
-            yield Round([task], (lambda _: findings) if done else None, left)
+            yield Round([task], (lambda _: answer) if done else None, left)
             entry.rounds_run += 1
-        return findings
+        return answer
 
     entry = SimpleNamespace(job=job, rounds_run=0)
     return entry
@@ -122,7 +122,7 @@ def test_a_leader_that_only_ever_hopes_is_unseated(race):
 
 
 def test_a_method_that_ends_unreliable_hands_over(race):
-    result = race(boundary=scripted(log_z=5, doubt="It failed."), annealed=scripted(rounds=20))
+    result = race(boundary=scripted(log_z=5, failure="It failed."), annealed=scripted(rounds=20))
     assert (result.method, result.status, result.log_z) == ("annealed", "ok", 0)
 
 
@@ -135,11 +135,11 @@ def test_methods_that_disagree_are_not_ok(race):
 
 
 def test_no_further_method_begins_once_the_time_is_spent(race):
-    def slow_to_begin(graph, request):
+    def slow_to_begin(problem, request):
         time.sleep(0.02)
-        yield from scripted(rounds=100).job(graph, request)
+        yield from scripted(rounds=100).job(problem, request)
 
-    def never(graph, request):
+    def never(problem, request):
         raise AssertionError("it was begun")
 
     slow, late = scripted(), scripted()

@@ -94,7 +94,7 @@ def test_an_unresolved_z_shows_its_limit_and_no_phase():
 
 
 def test_users_text_stays_text():
-    summary = z_only(1.0, doubt="variable <img src=x> \x1b[2J never moved").mc.summary()
+    summary = z_only(1.0, failure="variable <img src=x> \x1b[2J never moved").mc.summary()
     assert "\x1b" not in summary
     assert "&lt;img src=x&gt;" in summary._repr_html_()
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 import mcfactor as mc
 from mcfactor.results.schema import FIELDS
+from tests.jobs import answer_with
 from tests.truth import assert_same_bits
 
 pytestmark = pytest.mark.usefixtures("steps_taken")
@@ -66,7 +67,7 @@ def test_ctrl_c_leaves_its_mark_on_a_run_that_ends_just_then(monkeypatch):
     def job(graph, request):
         pressed.wait(60)
         yield from ()
-        return {"status": "exact"}
+        return answer_with(0, 0, -30, "rounding")
 
     def press(*_):
         pressed.set()

@@ -2,13 +2,15 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcfactor.errors import RefusedError
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.estimate import Estimate, Paths
 from mcfactor.estimators.protocol import Round, Routine, Task
-from mcfactor.statistics.status import z_findings
+from mcfactor.statistics.means import LogValue
 
 OPTIONS = {"pause": 0.0, "refuse": False, "fail_at": None, "ballast": 0, "memory": 0}
 STEPS_A_ROUND = 5
@@ -39,21 +41,22 @@ class Walk(Routine):
         return {"sum": state["sum"]}
 
 
-def job(graph, request):
+def job(problem, request):
     options = OPTIONS | request.options.get("toy", {})
     if options["refuse"]:
         raise RefusedError("refused on purpose")
     walk = Walk(options["pause"], options["fail_at"], np.arange(options["ballast"]))
-    findings, goal, paths = None, 0, request.paths or 4
+    answer, goal, paths = None, 0, request.paths or 4
     while goal < (last := request.samples or math.inf):
         left, goal = last - goal, min(goal + STEPS_A_ROUND, last)
         tasks = [
             Task(walk, request.stream.child(path), {}, goal, STEPS_A_ROUND, options["memory"])
             for path in range(paths)
         ]
-        summaries = yield Round(tasks, lambda _, so_far=findings: so_far, left * paths)
+        summaries = yield Round(tasks, lambda _, so_far=answer: so_far, left * paths)
         means = np.array([summary["sum"][0] / goal for summary in summaries])
         error = math.log(means.std() / math.sqrt(paths))
-        findings = z_findings(math.log(means.mean()), 0.0, error, "statistical")
-        findings |= {"path_log_z": np.log(means), "samples_used": np.full(paths, goal)}
-    return findings | {"stopped_by": "samples"}
+        z = LogValue(math.log(means.mean()), 0.0, error)
+        by_path = Paths(np.log(means), np.zeros(paths), np.full(paths, goal))
+        answer = Answer(Estimate(z, "statistical", paths=by_path))
+    return replace(answer, stopped_by="samples")

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from mcfactor.checks.shared import path_checks
 from mcfactor.statistics.mixing import MAX_R_HAT, autocorrelation_time, r_hat
-from mcfactor.statistics.tails import effective_samples, pareto_k, paths_doubt
+from mcfactor.statistics.tails import effective_samples, pareto_k
 
 
 @pytest.fixture(scope="module")
@@ -54,10 +55,13 @@ def test_chains_that_are_stuck_apart_or_drift_do_not_pass():
     assert r_hat(np.full((4, 10), 0.1)) == 1
 
 
-def test_paths_are_doubted_if_few_dead_or_uneven():
+def test_paths_fail_their_checks_if_few_dead_or_uneven():
+    def failed(log_abs):
+        return [check.name for check in path_checks(log_abs) if not check.passed]
+
     noise = np.random.default_rng(3).normal(size=32)
-    assert paths_doubt(0.3 * noise) is None
-    assert paths_doubt(np.log(np.abs(noise))) is None  # the sizes of paths where Z = 0
-    assert "at least 4" in paths_doubt(noise[:3])
-    assert "Every path" in paths_doubt([-math.inf] * 32)
-    assert "outweigh" in paths_doubt(3 * noise)
+    assert not failed(0.3 * noise)
+    assert not failed(np.log(np.abs(noise)))  # the sizes of paths where Z = 0
+    assert failed(noise[:3]) == ["paths"]
+    assert "nonzero_paths" in failed([-math.inf] * 32)
+    assert failed(3 * noise) == ["effective_paths"]

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcfactor.errors import RefusedError
-from mcfactor.estimators.findings import one_bin_findings, unsigned_findings
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.estimate import Estimate, Unsigned
 from mcfactor.estimators.protocol import (
     Arrays,
-    Findings,
-    ParallelFor,
+    OneStep,
     Round,
-    Routine,
     Steps,
     Stream,
     Task,
@@ -26,7 +24,8 @@ from mcfactor.estimators.request import Request
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.running.arguments import Arguments
-from mcfactor.statistics.status import status_of, z_findings
+from mcfactor.statistics.means import LogValue
+from mcfactor.statistics.status import status_of
 
 if TYPE_CHECKING:
     from mcfactor.estimators.exact.batch import BatchPlan
@@ -38,7 +37,7 @@ _MAX_SIZE = 128
 
 
 @dataclass(frozen=True, eq=False)
-class Batch(Routine):
+class Batch(OneStep):
     """Sums the argument `graphs`, which have the structure of the template."""
 
     template: FlatGraph
@@ -78,7 +77,7 @@ class Batch(Routine):
             return False
         return self.plan.fits(graph)
 
-    def findings(self, graphs: list[FlatGraph], request: Request) -> Steps[list[Findings]]:
+    def answers(self, graphs: list[FlatGraph], request: Request) -> Steps[list[Answer]]:
         summed = list(graphs)
         if request.wants_bins and not request.bins.exact:
             summed += [graph.unsigned for graph in graphs]
@@ -87,31 +86,23 @@ class Batch(Routine):
             [Task(self, request.stream, {"graphs": summed}, work=work)], None, work
         )
         rows = np.transpose([sums[name] for name in ("log_z", "phase", "log_error")]).tolist()
-        found = [
-            z_findings(log_z, phase, log_error, "rounding") | {"method": "exact"}
-            for log_z, phase, log_error in rows[: len(graphs)]
-        ]
+        found = [Estimate(LogValue(*row), "rounding") for row in rows[: len(graphs)]]
         if request.wants_bins:
-            for each, graph, row in zip(found, graphs, rows[-len(graphs) :], strict=True):
-                each |= _bin_findings(graph, request.bins, row[0], row[2])
-        return found
+            pairs = zip(found, graphs, rows[-len(graphs) :], strict=True)
+            found = [
+                _with_bins(each, graph, request.bins, LogValue(*row)) for each, graph, row in pairs
+            ]
+        return [Answer(each, method="exact") for each in found]
 
-    def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
-        # The whole task is one short step, and its graphs are no arrays that a state could hold.
-        sums = self.plan.evaluate(arguments["graphs"])
+    def compute(self, stream: Stream, graphs: list[FlatGraph]) -> Arrays:
+        sums = self.plan.evaluate(graphs)
         return dict(zip(("log_z", "phase", "log_error"), sums, strict=True))
 
-    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
-        return 1.0
 
-    def summarise(self, state: Arrays) -> Arrays:
-        return state
-
-
-def _bin_findings(graph: FlatGraph, bins: PhaseBins, log_sum: float, log_error: float) -> Findings:
-    """From the sum of |f|. Exact bins are here one bin, which holds every state."""
-    status = status_of(log_sum, log_error, "rounding", doubted=False)
-    error = math.exp(min(log_error - log_sum, 0)) if log_error > -math.inf else 0.0
+def _with_bins(estimate: Estimate, graph: FlatGraph, bins: PhaseBins, total: LogValue) -> Estimate:
+    """Add the sum of |f|. Exact bins are here one bin, which holds every state."""
+    status = status_of(total.log_abs, total.log_error, "rounding", passed=True)
+    unsigned = Unsigned(total.log_abs, min(total.rel_error, 1.0), status)
     if bins.exact:
-        return one_bin_findings(graph, bins, log_sum, error, status)
-    return unsigned_findings(log_sum, error, status)
+        return estimate.with_one_bin(graph, bins, unsigned)
+    return replace(estimate, unsigned=unsigned)

@@ -14,9 +14,9 @@ import xarray as xr
 
 from mcfactor.analysis.scans.points import Points
 from mcfactor.errors import InputError, RefusedError
+from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.protocol import (
     Arrays,
-    Findings,
     Job,
     ParallelFor,
     Round,
@@ -25,6 +25,7 @@ from mcfactor.estimators.protocol import (
     Task,
 )
 from mcfactor.graph.bins import PhaseBins
+from mcfactor.results.fields import row_of
 from mcfactor.results.schema import FIELDS
 from mcfactor.running.arguments import check_arguments
 from mcfactor.running.job_state import JobState
@@ -34,6 +35,13 @@ from mcfactor.running.scan_point import SCAN_POINT, ScanPoint
 # These say where the scan runs and how it shows. The function gets all the others.
 _OWN_ARGUMENTS = ("seed", "threads", "executor", "progress")
 _ALWAYS_THERE = ("log_z", "phase", "status", "reason", "stopped_by")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Returned(Answer):
+    """The dataset that the user's function gave."""
+
+    dataset: xr.Dataset
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +111,7 @@ def launch_function(points: Points, function: Callable[..., Any], given: dict[st
         [summary] = yield Round([Task(call, stream, settings, work=1.0)])
         if "refusal" in summary:
             raise RefusedError(summary["refusal"].tobytes().decode())
-        return {"dataset": pickle.loads(summary["pickled"].tobytes())}
+        return _Returned(dataset=pickle.loads(summary["pickled"].tobytes()))
 
     jobs = [JobState(job(point), math.inf, "") for point in range(len(points))]
 
@@ -133,9 +141,12 @@ def _check_sendable(call: _Call) -> None:
         ) from None
 
 
-def _stacked(findings: list[Findings], points: Points) -> xr.Dataset:
+def _stacked(answers: list[Answer], points: Points) -> xr.Dataset:
     """The points' datasets over the axes, with NaN or a status where a point has none."""
-    done = {point: each["dataset"] for point, each in enumerate(findings) if "dataset" in each}
+    done = {
+        point: each.dataset for point, each in enumerate(answers) if isinstance(each, _Returned)
+    }
+    rows = list(map(row_of, answers))
     parts = list(done.values()) or [xr.Dataset({n: FIELDS[n].missing for n in _ALWAYS_THERE})]
     models = {name: array for part in parts for name, array in part.data_vars.items()}
     fills = {name: _missing(str(name), array) for name, array in models.items()}
@@ -146,8 +157,8 @@ def _stacked(findings: list[Findings], points: Points) -> xr.Dataset:
         is_text = isinstance(fills[name], str)
         dtype = object if is_text else np.result_type(model.dtype, float)
         stack = np.empty((len(points), *shape), dtype)
-        for point, each in enumerate(findings):
-            stack[point] = fills[name] if point in done else each.get(name, fills[name])
+        for point, each in enumerate(rows):
+            stack[point] = fills[name] if point in done else each.get(str(name), fills[name])
         for point, part in zip(done, parts, strict=False):
             if name in part:
                 stack[point] = part.variables[name].values
@@ -156,7 +167,7 @@ def _stacked(findings: list[Findings], points: Points) -> xr.Dataset:
     attributes = {
         name: value
         for name, value in parts[0].attrs.items()
-        if all(np.array_equal(part.attrs.get(name), value) for part in parts)
+        if all(name in part.attrs and np.array_equal(part.attrs[name], value) for part in parts)
     }
     return xr.Dataset(variables, {**parts[0].coords, **points.axes}, attributes)
 

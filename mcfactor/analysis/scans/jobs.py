@@ -10,12 +10,13 @@ from typing import Any
 from mcfactor.analysis.scans.batch import Batch
 from mcfactor.analysis.scans.points import Points
 from mcfactor.errors import RefusedError
-from mcfactor.estimators.protocol import Findings, Job, rewritten
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Job
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
-from mcfactor.results.schema import BIN_FIELDS
 from mcfactor.running.arguments import Arguments
 from mcfactor.running.job_state import JobState
 
@@ -40,7 +41,8 @@ class PointJobs:
     ) -> None:
         self._points, self._arguments, self._bins = points, arguments, bins
         self._batch, self._quantities = batch, quantities
-        self._batched: set[int] = set()
+        # The points that the batch has taken, with their answers once it has ended.
+        self._batched: dict[int, Answer | None] = {}
 
     def states(self) -> list[JobState]:
         names, jobs = self._arguments.names, []
@@ -56,19 +58,18 @@ class PointJobs:
             ]
         return jobs
 
-    def by_point(self, findings: list[Findings]) -> list[Findings]:
-        """From the findings of the jobs, those of each point and estimator."""
+    def by_point(self, answers: list[Answer]) -> list[Answer]:
+        """From the answers of the jobs, those of each point and estimator."""
         if not self._batch:
-            return findings
-        found, remaining = [], iter(findings)
+            return answers
+        found, remaining = [], iter(answers)
         for group in self._groups():
             shared = next(remaining)
-            seconds = {"seconds": shared["seconds"] / len(group)}
+            seconds = shared.seconds / len(group)
             for point, own in zip(group, remaining, strict=False):
-                batched = point in self._batched
-                found.append(
-                    shared.get("points", {}).get(point, shared) | seconds if batched else own
-                )
+                if point in self._batched:
+                    own = replace(self._batched[point] or shared, seconds=seconds)
+                found.append(own)
         return found
 
     def _groups(self) -> Iterator[range]:
@@ -88,23 +89,18 @@ class PointJobs:
                     graphs[point] = flat_of(graph)
                 else:
                     self._points.keep(point, graph)
-        self._batched.update(graphs)
-        found = (yield from batch.findings(list(graphs.values()), request)) if graphs else []
-        return {"points": dict(zip(graphs, found, strict=True))}
+        self._batched |= dict.fromkeys(graphs)
+        found = (yield from batch.answers(list(graphs.values()), request)) if graphs else []
+        self._batched.update(zip(graphs, found, strict=True))
+        return Answer()
 
     def _point_job(self, name: str, point: int) -> Job:
         if point in self._batched:
-            return {}
+            return Answer()
         graph, request = self._points.take(point), self._request(name, "point", point)
         if self._quantities:
             request = replace(request, **self._quantities(point, graph))
-        if request.wants_bins:
-            return (yield from ESTIMATORS[name].job(flat_of(graph), request))
-        # No shared bins were sought, and a job works best with the graph's own.
-        request = replace(request, bins=self._arguments.bins_of(flat_of(graph)))
-        return (yield from rewritten(ESTIMATORS[name].job(flat_of(graph), request), _without_bins))
-
-
-def _without_bins(findings: Findings) -> Findings:
-    by_bin = {name for name, field in BIN_FIELDS.items() if "phase_bin" in field.dims}
-    return {name: value for name, value in findings.items() if name not in by_bin}
+        if not request.wants_bins:
+            # No shared bins were sought, and a job works best with the graph's own.
+            request = replace(request, bins=self._arguments.bins_of(flat_of(graph)))
+        return (yield from ESTIMATORS[name].job(Problem(flat_of(graph), request), request))

@@ -22,10 +22,11 @@ from mcfactor.analysis.scans.function import launch_function
 from mcfactor.analysis.scans.jobs import PointJobs, Quantities
 from mcfactor.analysis.scans.points import Points, checked_axes
 from mcfactor.errors import InputError
-from mcfactor.estimators.protocol import Findings
+from mcfactor.estimators.answer import Answer
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.dataset import result_dataset
+from mcfactor.results.fields import Row, row_of
 from mcfactor.results.schema import FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
 from mcfactor.running.estimate import estimate
@@ -117,9 +118,9 @@ def _launch_marginals(points: Points, arguments: dict[str, Any]) -> Run:
     checked = arguments_for("marginals", arguments.pop("estimator", "auto"), arguments)
     first = marginal_labels(points.first()[1])
 
-    def labels(findings: list[Findings]) -> dict[str, np.ndarray]:
+    def labels(rows: list[Row]) -> dict[str, np.ndarray]:
         """The first graph's, or numbers where a later one has more nodes or states."""
-        shapes = [np.shape(each["marginal_real"]) for each in findings if "marginal_real" in each]
+        shapes = [np.shape(each["marginal_real"]) for each in rows if "marginal_real" in each]
         sizes = np.max([(0, 0), *shapes], axis=0)
         larger = {
             dim: np.arange(size, dtype=np.int32)
@@ -163,7 +164,7 @@ def _launch(
     points: Points,
     arguments: Arguments,
     extra_fields: Mapping[str, Field] | None = None,
-    labels: Callable[[list[Findings]], Mapping[str, Any]] = lambda _: {},
+    labels: Callable[[list[Row]], Mapping[str, Any]] = lambda _: {},
     quantities: Quantities | None = None,
 ) -> Run:
     bins = points.shared_bins(arguments)
@@ -178,9 +179,9 @@ def _launch(
         (fingerprint, [quantities(*each) for each in examples] if quantities else None)
     )
 
-    def assemble(findings: list[Findings]) -> xr.Dataset:
+    def assemble(answers: list[Answer]) -> xr.Dataset:
         attributes = arguments.attributes(graphs[0]) | {"fingerprint": fingerprint}
-        found, counts = jobs.by_point(findings), points.variable_counts.copy()
+        found, counts = list(map(row_of, jobs.by_point(answers))), points.variable_counts.copy()
         if len(set(counts.values())) > 1:
             del attributes["variable_count"]
             found = [each | {"variable_count": counts.get(k)} for k, each in enumerate(found)]

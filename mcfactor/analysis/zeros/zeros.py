@@ -14,11 +14,12 @@ from mcfactor.analysis.scans.points import Points
 from mcfactor.analysis.zeros.roots import Box, Root, roots_in, survey
 from mcfactor.analysis.zeros.windings import Sample, Windings
 from mcfactor.errors import InputError, RefusedError, UnreliableWarning
-from mcfactor.estimators.protocol import Findings
+from mcfactor.estimators.answer import Answer
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
+from mcfactor.results.reason import reason_of
 from mcfactor.running.arguments import Arguments, check_arguments
-from mcfactor.running.run import findings_of
+from mcfactor.running.run import answers_of
 from mcfactor.statistics.status import TRUSTED
 
 # Shares of the rectangle's size. The search goes a little beyond it, to find zeros on its edge.
@@ -130,17 +131,17 @@ def _samples(
 ) -> list[Sample]:
     points = Points(lambda z: build(z), {"z": np.array(places)})
     jobs = PointJobs(points, arguments, PhaseBins(1, exact=False), batch)
-    return [_sample(each) for each in jobs.by_point(findings_of(jobs.states(), arguments))]
+    return [_sample(each) for each in jobs.by_point(answers_of(jobs.states(), arguments))]
 
 
-def _sample(findings: Findings) -> Sample:
-    if findings.get("stopped_by") in ("user", "running"):
+def _sample(answer: Answer) -> Sample:
+    if answer.stopped_by in ("user", "running"):
         raise KeyboardInterrupt
-    if findings.get("status", "incomplete") in ("refused", "incomplete"):
-        raise RefusedError(findings["reason"])
-    is_trusted = findings["status"] in TRUSTED and findings["log_z"] > -math.inf
-    log_z = complex(findings["log_z"], findings["phase"])
-    return Sample(log_z, findings["rel_error"] if is_trusted else math.inf)
+    if answer.estimate is None:
+        raise RefusedError(reason_of(answer))
+    z = answer.estimate.z
+    is_trusted = answer.status in TRUSTED and z.log_abs > -math.inf
+    return Sample(complex(z.log_abs, z.phase), z.rel_error if is_trusted else math.inf)
 
 
 def _listed(roots: list[Root], rectangle: Box, shortest: float) -> tuple[np.ndarray, str]:

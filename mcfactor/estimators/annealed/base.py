@@ -1,6 +1,6 @@
 """Bases fitted to |f| by belief propagation.
 
-A fitted base can starve a sector of states early on the route, and if the moves cannot bring it
+A fitted base can starve a sector of states early in the annealing, and if the moves cannot bring it
 back the sum comes out too low with a small error bar. One fixed point is no guarantee: a chain of
 strong couplings has only one. So a fitted base gives the answer only where the couplings are
 provably too weak to form sectors. Elsewhere such bases serve as probes, for lower bounds.
@@ -111,4 +111,4 @@ def _as_base(graph: FlatGraph, beliefs: np.ndarray, least_share: float) -> np.nd
     if not logs.any():
         return None
     weights = np.exp(logs)
-    return weights / np.repeat(np.add.reduceat(weights, starts), sizes)
+    return np.asarray(weights / np.repeat(np.add.reduceat(weights, starts), sizes))

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcfactor.estimators.annealed.base import Sectors
-from mcfactor.estimators.annealed.ladder import Ladder
-from mcfactor.estimators.protocol import Findings
-from mcfactor.estimators.request import Request
+from mcfactor.estimators.annealed.history import History
+from mcfactor.estimators.estimate import Estimate, Ratios
+from mcfactor.estimators.problem import Problem
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
 from mcfactor.statistics.means import jackknife, ratio
 from mcfactor.statistics.status import RESOLVING_ERRORS
-from mcfactor.transforms.simplify import Simplified
-
-# By name: complex values, and their standard errors.
-_Quantities = dict[str, tuple[np.ndarray, np.ndarray]]
 
 _ROUNDING = 1e-13
 _RUN_MARGIN = 2.0
@@ -29,12 +26,10 @@ _SECTOR_MARGIN = 2.0
 
 
 class Moments:
-    """The marginals or expectations that a request asks for, from pooled stages."""
+    """The marginals or expectations that the pooled stages have measured."""
 
-    def __init__(
-        self, sums: Ladder, sectors: Sectors | None, simplified: Simplified, request: Request
-    ) -> None:
-        self._simplified, self._request, self._sectors = simplified, request, sectors
+    def __init__(self, sums: History, sectors: Sectors | None, problem: Problem) -> None:
+        self._problem, self._sectors = problem, sectors
         pool, self._particles = sums.pool, len(sums.particle_log_weights)
         weights = pool.relative_weights[0]
         self._pool, self._z = pool, weights * pool.signs
@@ -42,45 +37,29 @@ class Moments:
             self._sign = abs(self._z.sum()) / weights.sum()
             # What one independent particle in a state that was never seen would add to a marginal.
             self._unseen = 1 / (self._sign * pool.independent_readings)
-            self._quantities = self._marginals() if request.wants_marginals else {}
-            self._quantities |= self._expectations() if request.observables else {}
 
-    def log_excess(self) -> float:
-        """ln of the largest ratio of an error to its tolerance."""
-        relative, absolute = self._request.tolerance or 0.0, self._request.abs_tolerance or 0.0
-        if self._request.wants_marginals:
-            errors = self._quantities["marginal"][1]
-            targets = np.array(max(relative, absolute))
-        else:
-            means, errors = self._quantities["mean"]
-            targets = np.maximum(relative * np.abs(means), absolute)
+    def added_to(self, estimate: Estimate) -> Estimate:
         with np.errstate(all="ignore"):
-            return float(np.log(np.where(errors == 0, 0, errors / targets).max(initial=_ROUNDING)))
-
-    def findings(self) -> Findings:
-        findings: Findings = {}
-        for name, (values, errors) in self._quantities.items():
-            parts = {"real": values.real, "imag": values.imag, "error": errors}
-            if name == "marginal":
-                parts = {part: self._by_state(flat, part == "real") for part, flat in parts.items()}
-            findings |= {f"{name}_{part}": array for part, array in parts.items()}
-        return findings
+            if not self._problem.observables:
+                return replace(estimate, marginals=self._marginals())
+            means, variances = self._expectations()
+            return replace(estimate, means=means, variances=variances)
 
     def _weighted(self, name: str) -> np.ndarray:
-        return self._pool.relative_weights[0] * self._pool.means[name]
+        return np.asarray(self._pool.relative_weights[0] * self._pool.means[name])
 
-    def _marginals(self) -> _Quantities:
+    def _marginals(self) -> Ratios:
         values, errors = ratio(self._weighted("by_state"), self._z)
         # Where the moves are slow, rare states come in long runs. The errors tell how long: with n
         # independent readings, a marginal p has a variance of about p (1 - p) / (n sign²).
         variety = np.abs(values * (1 - values)).sum()
         one_run = _RUN_MARGIN * self._sign * (errors**2).sum() / variety if variety else 0.0
         floors = max(self._unseen, one_run) + self._missed(lambda beliefs: beliefs)
-        return {"marginal": (values, np.hypot(errors, floors))}
+        return Ratios(self._by_state(values, 1), self._by_state(np.hypot(errors, floors), 0))
 
-    def _expectations(self) -> _Quantities:
+    def _expectations(self) -> tuple[Ratios, Ratios]:
         first, second = self._weighted("first_moments"), self._weighted("second_moments")
-        observables = [self._simplified.restricted(each) for each in self._request.observables]
+        observables = self._problem.observables
         jumps = np.array([_widest_range(each) for each in observables])
         means, mean_errors = ratio(first, self._z)
         variances, variance_errors = jackknife(_variance, second, first, self._z)
@@ -93,10 +72,10 @@ class Moments:
         sector_means = partial(_product_means, observables)
         mean_floor = unseen * jumps + self._missed(sector_means) + _ROUNDING * abs(means)
         variance_floor = unseen * jumps**2 + self._missed(sector_means, power=2) + rounding
-        return {
-            "mean": (means, np.hypot(mean_errors, mean_floor)),
-            "variance": (variances, np.hypot(variance_errors, variance_floor)),
-        }
+        return (
+            Ratios(means, np.hypot(mean_errors, mean_floor)),
+            Ratios(variances, np.hypot(variance_errors, variance_floor)),
+        )
 
     def _missed(self, means_under: Callable[[np.ndarray], np.ndarray], power: int = 1) -> Any:
         """The root mean square error from light sectors in which no particle may have ended.
@@ -115,19 +94,19 @@ class Moments:
 
     def _by_state(self, flat: np.ndarray, certain: float) -> np.ndarray:
         """Lay values out by the variables and states of the user's graph."""
-        sizes = self._simplified.graph.cardinalities
+        sizes = self._problem.simplified.graph.cardinalities
         start = starts_of(sizes)
         variable = row_of_each(start)
-        padded = np.full((len(sizes), sizes.max(initial=0)), math.nan)
+        padded = np.full((len(sizes), sizes.max(initial=0)), math.nan, flat.dtype)
         padded[variable, np.arange(len(flat)) - start[variable]] = flat
-        return self._simplified.original_marginals(padded, certain)
+        return self._problem.simplified.original_marginals(padded, certain)
 
 
 def _variance(second: np.ndarray, first: np.ndarray, z: np.ndarray) -> np.ndarray:
-    return second / z - (first / z) ** 2
+    return np.asarray(second / z - (first / z) ** 2)
 
 
-def _product_means(observables: list[FlatGraph], beliefs: np.ndarray) -> np.ndarray:
+def _product_means(observables: Sequence[FlatGraph], beliefs: np.ndarray) -> np.ndarray:
     return np.array([_product_mean(each, beliefs) for each in observables])
 
 

@@ -1,9 +1,9 @@
-"""The task of annealing: one group of chains walks a route, and is then read."""
+"""The task of annealing: one group of chains is cooled to the target, and then measured."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from mcfactor.estimators.annealed._readings import Observables, Readings
 from mcfactor.estimators.annealed._walk import Walk
-from mcfactor.estimators.annealed.schedule import Route, Schedule, segment_edges
+from mcfactor.estimators.annealed.schedule import Schedule, Tempering, segment_edges
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
@@ -90,7 +90,7 @@ class Population(Routine):
     """Runs as many paths as its group of chains holds. Its one argument is the "plan"."""
 
     kernel: Kernel
-    route: Route
+    tempering: Tempering = field(metadata={"stored_as": "route"})
     # ln of the base's sum, and of any constant that was taken out of the target.
     log_offset: float
     wanted: Wanted
@@ -99,14 +99,14 @@ class Population(Routine):
     def of(
         cls,
         graph: FlatGraph,
-        route: Route,
+        tempering: Tempering,
         wanted: Wanted,
         sampler: str = "gibbs",
         base: np.ndarray | None = None,
     ) -> Population:
         """`base` has a row for each variable, which sums to 1; by default it is uniform."""
         kernel = kernel_for(graph, sampler, bins=wanted.bins, base=base)
-        return cls(kernel, route, graph.log_state_count if base is None else 0.0, wanted)
+        return cls(kernel, tempering, graph.log_state_count if base is None else 0.0, wanted)
 
     @property
     def step_work(self) -> float:
@@ -117,7 +117,7 @@ class Population(Routine):
     @property
     def spacing(self) -> int:
         """Sweeps to a reading: successive states are alike, so a costly reading can wait."""
-        if self.route.is_idle:
+        if self.tempering.is_idle:
             return 1
         return min(_MAX_SPACING, max(1, int(self._look_work / (self.kernel.sweep_work + 1e-9))))
 
@@ -160,12 +160,12 @@ class Population(Routine):
             reached = done[0] + np.arange(steps + 1)
             positions = Schedule(state["knots"]).positions(reached, planned[0])
             segments = np.searchsorted(segment_edges(planned[0]), reached, "right") - 1
-            betas, penalties = self.route.temperatures(positions, reached == planned[0])
-            Walk(chains, state).run(betas, penalties, segments, self.route.has_zeros)
+            betas, penalties = self.tempering.temperatures(positions, reached == planned[0])
+            Walk(chains, state).run(betas, penalties, segments, self.tempering.has_zeros)
             done[0] += steps
         if done[0] == planned[0]:
             reader = Readings(chains, state, self._signs, self.wanted.state_start, self._terms)
-            reader.run(self.route.last_beta, readings, self.spacing)
+            reader.run(self.tempering.last_beta, readings, self.spacing)
             done[1] += readings
         return 1.0 if (done == planned).all() else float(done @ works / (planned @ works))
 

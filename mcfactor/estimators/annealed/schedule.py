@@ -1,4 +1,4 @@
-"""The route from the base to |f|, and where along it the steps are put."""
+"""The tempered targets from the base to |f|, and the temperature schedule along them."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _MAX_EXPONENT = 1000  # of 2, in a double
 
 
 @dataclass(frozen=True)
-class Route:
+class Tempering:
     """Tempered targets, by a position from 0 (the base) to 1 (the true target).
 
     Non-zero entries are raised to the power β, and each zero entry counts as exp(-penalty). The
@@ -36,7 +36,7 @@ class Route:
     last_beta: float = 1.0
 
     @classmethod
-    def to(cls, graph: FlatGraph) -> Route:
+    def to(cls, graph: FlatGraph) -> Tempering:
         smallest, largest = table_extremes(graph)
         ranges = np.log(largest) - np.log(smallest)
         return cls(float(ranges.max(initial=0)), float(ranges @ graph.table_uses), graph.has_zeros)
@@ -68,7 +68,7 @@ class Route:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Positions on a route that cut it into stretches of equal difficulty."""
+    """Positions from 0 to 1 that cut the tempering into stretches of equal difficulty."""
 
     knots: np.ndarray
 
@@ -78,7 +78,7 @@ class Schedule:
 
     def positions(self, indices: np.ndarray, steps: int) -> np.ndarray:
         """Where a walk of so many steps stands after each of these numbers of them."""
-        return np.interp(indices / steps, _KNOTS, self.knots)
+        return np.asarray(np.interp(indices / steps, _KNOTS, self.knots))
 
     def refined(self, variances: np.ndarray, steps: int) -> Schedule:
         """The best schedule, given the variance of a particle's log weight in each segment.

@@ -61,7 +61,7 @@ class Stage:
     @cached_property
     def signs(self) -> np.ndarray:
         """Each path's average sign."""
-        return self.means["by_bin"].sum(axis=0)
+        return np.asarray(self.means["by_bin"].sum(axis=0))
 
     @cached_property
     def sign_noise(self) -> float:
@@ -92,7 +92,7 @@ class Stage:
         shortfall = _BOUND_ERRORS * self.unsigned.rel_error
         is_sound = len(self.log_weights) >= 16 and shortfall < 0.9
         margin = -math.log1p(-shortfall) if is_sound else _LOG_MARKOV_MARGIN
-        return self.unsigned.log_abs - margin
+        return float(self.unsigned.log_abs - margin)
 
 
 def joined(summaries: Sequence[Arrays], name: str, paths: int) -> np.ndarray:

@@ -1,5 +1,5 @@
 """The "auto" estimator: a race between the other estimators' jobs."""
 
-from mcfactor.estimators.auto.race import OPTIONS, job
+from mcfactor.estimators.auto.race import job
 
-__all__ = ["OPTIONS", "job"]
+__all__ = ["job"]

@@ -8,16 +8,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from weakref import WeakKeyDictionary
 
-from mcfactor.estimators.auto.contenders import Standing, contenders_for
-from mcfactor.estimators.auto.verdict import unsigned_error, verdict
-from mcfactor.estimators.protocol import Arrays, Findings, Job, Round
-from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, WORK_PER_SECOND, Request
-from mcfactor.graph.flat import FlatGraph
+from mcfactor.errors import RefusedError
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.auto.contenders import Contender, contenders_for
+from mcfactor.estimators.auto.selection import best_answer, history, unsigned_error
+from mcfactor.estimators.machine import REFERENCE_CORES
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Arrays, Job, Round, Task
+from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, Request
 from mcfactor.statistics.status import TRUSTED
-
-OPTIONS: dict[str, Any] = {}
 
 # An exact answer is worth twice the work of an estimate, and this much more.
 _EXACT_ALLOWANCE = 1.0
@@ -27,77 +28,81 @@ _PILOT_SHARE, _LEAST_PILOT = 0.1, 0.15
 _BIN_SHARE = 0.15
 
 
-def job(graph: FlatGraph, request: Request) -> Job:
-    contenders = contenders_for(graph, request)
-    while True:
-        standings = [contender.standing for contender in contenders]
-        chosen = _next_turn(standings, graph, request)
-        if chosen is None:
-            return verdict(standings, graph, request, final=True) or {}
-        contender = contenders[standings.index(chosen)]
-        report = partial(_report, standings, chosen, graph, request)
-        forecasts = [each.forecast for each in standings if each.forecast is not None]
-        forecast = None if _is_settled(standings) else min(forecasts, default=None)
+def job(problem: Problem, request: Request) -> Job:
+    contenders = contenders_for(problem, request)
+    # Several contenders may wait for the same tasks, of a part of the problem that they share.
+    finished: WeakKeyDictionary[Task, Arrays] = WeakKeyDictionary()
+    while chosen := _next_turn(contenders, problem, request):
+        report = partial(_report, tuple(contenders), chosen, problem, request)
+        forecasts = [each.forecast for each in contenders if each.forecast is not None]
+        forecast = None if _is_settled(contenders) else min(forecasts, default=None)
+        summaries = None
         if chosen.round is not None:
-            contender.step((yield Round(chosen.round.tasks, report, forecast)))
-            continue
-        if any(each.round or each.has_ended for each in standings):
+            tasks = chosen.round.tasks
+            if not (tasks and all(task in finished for task in tasks)):
+                finished.update(zip(tasks, (yield Round(tasks, report, forecast)), strict=True))
+            summaries = [finished[task] for task in tasks]
+        elif any(each.round or each.final for each in contenders):
             # On a large graph each takes seconds to begin, so let Stop and the time limit in.
             yield Round([], report, forecast)
-        contender.step()
+        contenders[contenders.index(chosen)] = chosen.advanced(summaries)
+    if answer := best_answer(contenders, problem, request):
+        return answer
+    raise RefusedError(f"no method applies. {history(contenders)}")
 
 
-def _next_turn(standings: list[Standing], graph: FlatGraph, request: Request) -> Standing | None:
-    horizon = min(request.work_limit, DEFAULT_TIME_LIMIT * WORK_PER_SECOND)
-    settled = _is_settled(standings)
-    spent, bin_allowance = sum(each.spent for each in standings), -math.inf
+def _next_turn(contenders: list[Contender], problem: Problem, request: Request) -> Contender | None:
+    machine = replace(request.machine, cores=REFERENCE_CORES)
+    horizon = machine.work_in(min(request.time_limit, DEFAULT_TIME_LIMIT))
+    settled = _is_settled(contenders)
+    spent, bin_allowance = sum(each.spent for each in contenders), -math.inf
     # Bins wait for Z, unless Z looks like taking all the time that there is.
     if request.wants_bins and (settled or spent > _BIN_SHARE * horizon):
-        error = unsigned_error(standings, graph, request)
+        error = unsigned_error(contenders, problem, request)
         if math.isinf(error):
             bin_allowance = _BIN_SHARE * horizon
         elif error > (request.tolerance or 0):
             bin_allowance = max(_LEAST_PILOT, _BIN_SHARE * spent)
     return (
-        _pilot(standings, horizon)
-        or _bin_filler(standings, bin_allowance)
-        or (None if settled else _leader(standings))
+        _pilot(contenders, horizon)
+        or _bin_source(contenders, bin_allowance)
+        or (None if settled else _leader(contenders))
     )
 
 
-def _pilot(standings: list[Standing], horizon: float) -> Standing | None:
+def _pilot(contenders: list[Contender], horizon: float) -> Contender | None:
     """One that has yet to tell its cost, or to give a value that can check the winner's."""
-    if any(each.status == "exact" or _handicap(each) <= 0 for each in standings):
+    if any(each.status == "exact" or _cost(each) <= 0 for each in contenders):
         return None
-    allowance = max(_LEAST_PILOT, _PILOT_SHARE * min(_best_total(standings), horizon))
+    allowance = max(_LEAST_PILOT, _PILOT_SHARE * min(_best_total(contenders), horizon))
     piloting = [
         each
-        for each in standings
-        if not (each.has_ended or each.forecast == math.inf or (each.forecast and each.findings))
+        for each in contenders
+        if not (each.final or each.forecast == math.inf or (each.forecast and each.answer.estimate))
         and each.spent_after_round <= allowance
     ]
     return min(piloting, key=lambda each: each.spent_after_round, default=None)
 
 
-def _bin_filler(standings: list[Standing], allowance: float) -> Standing | None:
-    """The first that can afford them. An exact method gets to its bins only after Z."""
-    for each in standings:
+def _bin_source(contenders: list[Contender], allowance: float) -> Contender | None:
+    """The first that can afford the bins. An exact method gets to its bins only after Z."""
+    for each in contenders:
         if each.is_exact:
             fits = each.status == "exact" and (each.forecast or 0) <= allowance
         else:
             fits = each.spent_after_round <= allowance
-        if fits and each.gives_bins and not each.has_ended:
+        if fits and each.gives_bins and not each.final:
             return each
     return None
 
 
-def _leader(standings: list[Standing]) -> Standing | None:
-    racing = [each for each in standings if not each.has_ended]
-    hopeful = [each for each in racing if _handicap(each) < math.inf]
-    if hopeful or any(each.has_ended and each.status in TRUSTED for each in standings):
-        # If Z was lost to rounding, it takes a method with hope to go on.
-        return min(hopeful, key=_handicap, default=None)
-    # Nobody expects to succeed: share the time, most of it among those that can bound Z.
+def _leader(contenders: list[Contender]) -> Contender | None:
+    racing = [each for each in contenders if not each.final]
+    promising = [each for each in racing if _cost(each) < math.inf]
+    if promising or any(each.final and each.status in TRUSTED for each in contenders):
+        # If Z was lost to rounding, only a method with a finite forecast goes on.
+        return min(promising, key=_cost, default=None)
+    # No forecast is finite: share the time, most of it among those that can bound Z.
     return min(
         racing,
         key=lambda each: each.spent_after_round / (4 if each.status in TRUSTED else 1),
@@ -105,32 +110,32 @@ def _leader(standings: list[Standing]) -> Standing | None:
     )
 
 
-def _handicap(standing: Standing) -> float:
-    """The work to choose by. Counting some spent work unseats a leader that always hopes."""
-    if standing.forecast is None:
+def _cost(contender: Contender) -> float:
+    """The work to choose by. Some spent work counts, against forecasts that are always too low."""
+    if contender.forecast is None:
         return math.inf
-    if standing.is_exact:
-        return (standing.forecast - _EXACT_ALLOWANCE) / 2
-    return standing.forecast + standing.spent / 2
+    if contender.is_exact:
+        return (contender.forecast - _EXACT_ALLOWANCE) / 2
+    return contender.forecast + contender.spent / 2
 
 
-def _best_total(standings: list[Standing]) -> float:
-    """The least work in which a contender has finished, or expects to."""
-    finished = [each.spent for each in standings if each.has_ended and each.status in TRUSTED]
-    expected = [each.spent + each.forecast for each in standings if each.forecast is not None]
+def _best_total(contenders: list[Contender]) -> float:
+    """The least work in which a contender has finished, or is forecast to."""
+    finished = [each.spent for each in contenders if each.final and each.status in TRUSTED]
+    expected = [each.spent + each.forecast for each in contenders if each.forecast is not None]
     return min([math.inf, *finished, *expected])
 
 
-def _is_settled(standings: list[Standing]) -> bool:
-    return any(e.status == "exact" or (e.has_ended and e.status == "ok") for e in standings)
+def _is_settled(contenders: list[Contender]) -> bool:
+    return any(each.has_succeeded for each in contenders)
 
 
 def _report(
-    standings: list[Standing],
-    working: Standing,
-    graph: FlatGraph,
+    contenders: Sequence[Contender],
+    working: Contender,
+    problem: Problem,
     request: Request,
     leading: Sequence[Arrays],
-) -> Findings | None:
-    now = [replace(each, leading=leading) if each is working else each for each in standings]
-    return verdict(now, graph, request, final=False)
+) -> Answer | None:
+    now = [replace(each, leading=leading) if each is working else each for each in contenders]
+    return best_answer(now, problem, request)

@@ -64,7 +64,9 @@ class Formulas:
             log_sizes = np.log(chains[WEIGHT]) + chains[LOG_TOP]
         else:
             log_sizes = np.log(draws[HITS])
-        return self.log_state_count + (log_sizes - np.logaddexp.reduce(log_sizes, axis=0))
+        return np.asarray(
+            self.log_state_count + (log_sizes - np.logaddexp.reduce(log_sizes, axis=0))
+        )
 
 
 def _unit_phases(bins: PhaseBins) -> np.ndarray:

@@ -101,7 +101,7 @@ class UniformPath(Path):
 
     @property
     def memory(self) -> int:
-        return self.sampler.memory
+        return int(self.sampler.memory)
 
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
         return {**self._empty_state(), "random": seeded_groups(stream.sequence(), 1)[0]}

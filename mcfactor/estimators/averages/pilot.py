@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mcfactor.checks.averages import PILOT_LENGTH
+from mcfactor.checks.check import Check
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each
@@ -25,8 +27,7 @@ _SWEEPS_TO_GIVE_UP, _R_HAT_OF_STUCK_CHAINS = 256, 3.0
 _MAX_WORK = 1.0
 _TURN_WORK = 0.03
 _SWEEP_OVERHEAD = 30e-6
-_TIMES_TO_WATCH = 20  # autocorrelation times
-_TIMES_TO_BURN = 12
+_TIMES_TO_BURN = 12  # autocorrelation times
 _CONSTANT_STARTS = 7
 _LOG_ABS, _PHASE, _OVERLAP = range(3)
 
@@ -44,9 +45,12 @@ class Pilot:
     frozen_share: float
 
     @property
+    def length_check(self) -> Check:
+        return PILOT_LENGTH(self.log_abs.shape[1] / self.autocorrelation_time)
+
+    @property
     def mixes(self) -> bool:
-        long_enough = self.log_abs.shape[1] >= _TIMES_TO_WATCH * self.autocorrelation_time
-        return long_enough and self.r_hat <= MAX_R_HAT
+        return self.length_check.passed and self.r_hat <= MAX_R_HAT
 
     @property
     def burn_in(self) -> int:
@@ -117,7 +121,7 @@ class PilotRun(Routine):
             series[_OVERLAP, :, sweep] = (states == state["reference"]).sum(axis=0)
             state["moved"] |= (states != state["starts"]).any(axis=1)
         state["series"] = np.concatenate([state["series"], series], axis=-1)
-        return (done + sweeps) / goal
+        return float((done + sweeps) / goal)
 
     def summarise(self, state: Arrays) -> Arrays:
         if "proved_zero" in state:
@@ -155,4 +159,4 @@ def _state_of_largest_entries(graph: FlatGraph) -> np.ndarray:
     entry_counts = np.repeat(np.diff(graph.table_start)[graph.table_index], graph.arities)
     best = np.full(graph.variable_count, 0)
     np.maximum.at(best, graph.scope_variables, entry_counts << 31 | digits)
-    return best & (2**31 - 1)
+    return np.asarray(best & (2**31 - 1))

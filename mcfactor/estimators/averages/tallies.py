@@ -60,7 +60,7 @@ class Tallies:
     @cached_property
     def log_tops(self) -> np.ndarray:
         """ln of the largest weight in each bin."""
-        return self.sums[LOG_TOP].max(axis=-1)
+        return np.asarray(self.sums[LOG_TOP].max(axis=-1))
 
     @cached_property
     def aligned(self) -> np.ndarray:
@@ -75,19 +75,19 @@ class Tallies:
 
     @cached_property
     def hits(self) -> np.ndarray:
-        return self.sums[HITS].sum(axis=-1)
+        return np.asarray(self.sums[HITS].sum(axis=-1))
 
     @property
     def effective_samples(self) -> np.ndarray:
         """Kish's, for each bin but the zero bin, as if samples were independent."""
         weight, square = self.aligned[[WEIGHT, SQUARE], :-1].sum(axis=-1)
-        return weight**2 / np.maximum(square, 1.0)
+        return np.asarray(weight**2 / np.maximum(square, 1.0))
 
     @property
     def shares(self) -> np.ndarray:
         """Each bin's part of the sum of all weights."""
         weights = scaled(self.log_tops[:-1])[0].real * self.aligned[WEIGHT, :-1].sum(axis=-1)
-        return weights / max(weights.sum(), 1.0)
+        return np.asarray(weights / max(weights.sum(), 1.0))
 
     @cached_property
     def histograms(self) -> list[Histogram]:
@@ -118,7 +118,7 @@ class Histogram:
     def share_below(self, log_weight: float) -> float:
         """The share that is surely lighter than this."""
         upper_edges = (self.top + 0.5 - np.arange(LEVELS)) / LEVELS_PER_NAT
-        return self.hits[upper_edges < log_weight - 1e-6].sum() / max(self.hits.sum(), 1)
+        return float(self.hits[upper_edges < log_weight - 1e-6].sum() / max(self.hits.sum(), 1))
 
     def log_weights(self, ranks: np.ndarray) -> np.ndarray:
         """At these places from the heaviest.
@@ -127,4 +127,6 @@ class Histogram:
         """
         depths = np.flatnonzero(self.hits)
         middle_ranks = (self.hits.cumsum() - self.hits / 2)[depths]
-        return (self.top - np.interp(np.log(ranks), np.log(middle_ranks), depths)) / LEVELS_PER_NAT
+        return np.asarray(
+            (self.top - np.interp(np.log(ranks), np.log(middle_ranks), depths)) / LEVELS_PER_NAT
+        )

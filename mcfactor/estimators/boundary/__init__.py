@@ -1,5 +1,5 @@
 """Boundary contraction: a matrix-product state swept across an open 2-D lattice."""
 
-from mcfactor.estimators.boundary.ladder import OPTIONS, job
+from mcfactor.estimators.boundary.method import OPTIONS, job
 
 __all__ = ["OPTIONS", "job"]

@@ -71,7 +71,9 @@ def _log_least_edge(log_sites: np.ndarray, log_down: np.ndarray, log_right: np.n
 
 
 def _units(entries: np.ndarray) -> np.ndarray:
-    return np.exp(1j * np.angle(entries)) if entries.dtype.kind == "c" else np.sign(entries)
+    return np.asarray(
+        np.exp(1j * np.angle(entries)) if entries.dtype.kind == "c" else np.sign(entries)
+    )
 
 
 def _finite(logs: np.ndarray) -> np.ndarray:

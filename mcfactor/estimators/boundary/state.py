@@ -15,7 +15,9 @@ FUNCTION = ("tensors", "ranks", "log_scale")
 def site_work(bonds: np.ndarray, states: int, is_complex: bool) -> np.ndarray:
     """Core-seconds to absorb a site at each of these bond dimensions."""
     height = bonds * states
-    return 4e-6 + (2.4e-8 * height**2 + 3.6e-10 * height**3) * (2.7 if is_complex else 1)
+    return np.asarray(
+        4e-6 + (2.4e-8 * height**2 + 3.6e-10 * height**3) * (2.7 if is_complex else 1)
+    )
 
 
 def product_boundary(vectors: np.ndarray, bond: int = 1) -> Arrays:

@@ -71,11 +71,11 @@ class Sweeps(Routine):
             # Where an edge says nothing, as beside a vacant site, go back to the starting state.
             scores[starts, starts % size] *= 1.001
             pinned.append(scores.argmax(axis=1))
-        return np.eye(self.states)[np.transpose(pinned)]
+        return np.asarray(np.eye(self.states)[np.transpose(pinned)])
 
     @property
     def _sizes(self) -> np.ndarray:
-        return np.append(self.graph.cardinalities, 1)[self.layout[self.middle]]
+        return np.asarray(np.append(self.graph.cardinalities, 1)[self.layout[self.middle]])
 
     def work(self, bond: int) -> float:
         """Core-seconds for one sweep."""
@@ -89,7 +89,7 @@ class Sweeps(Routine):
         """Peak bytes: the tables while they are gathered, or two sweeps' boundaries."""
         entries = self.layout.shape[1] * self.states * bond**2 * (2 * CUTS + 2)
         entries += 2 * (self.states * bond) ** 2
-        return entries * self.graph.entries.itemsize + 280 * self.layout.size * self.states**2
+        return int(entries * self.graph.entries.itemsize + 280 * self.layout.size * self.states**2)
 
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
         bonds = np.array(arguments["bonds"])
@@ -138,7 +138,7 @@ class Sweeps(Routine):
 
     @cached_property
     def _no_edges(self) -> np.ndarray:
-        return np.ones_like(self.lattice.down[0])
+        return np.asarray(np.ones_like(self.lattice.down[0]))
 
     def _next_row(self, state: Arrays) -> tuple[int, np.ndarray, np.ndarray]:
         """The row to absorb, with the edges into it times its sites, and the edges along it."""

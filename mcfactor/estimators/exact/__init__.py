@@ -4,10 +4,6 @@ search → program → contraction (the kernel) is the way from a graph to its s
 those together; rounding, bins, moments, batch and draws each ask it for the passes that they need.
 """
 
-from typing import Any
-
 from mcfactor.estimators.exact.estimator import forecast, job
 
-OPTIONS: dict[str, Any] = {}
-
-__all__ = ["OPTIONS", "forecast", "job"]
+__all__ = ["forecast", "job"]

@@ -65,15 +65,15 @@ class BatchPlan:
             entries = np.array([self._entries(graph) for graph in some]).T
             log_scale = np.array([graph.log_scale for graph in some])
             z = outcome(checked_totals(self._network(len(some)), entries, log_scale))
-            found[:, first : first + len(some)] = z.log_z, z.phase, z.log_abs_error
+            found[:, first : first + len(some)] = z
         return found[0], found[1], found[2]
 
     def _entries(self, graph: FlatGraph) -> np.ndarray:
         if np.array_equal(graph.table_index, self._template.table_index) and np.array_equal(
             graph.table_start, self._template.table_start
         ):
-            return graph.entries[self._positions]
-        return graph.entries[take_rows(graph.table_start, graph.table_index)[1]]
+            return np.asarray(graph.entries[self._positions])
+        return np.asarray(graph.entries[take_rows(graph.table_start, graph.table_index)[1]])
 
     def _network(self, size: int) -> Network:
         if size not in self._networks:

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.estimate import Counts, Estimate, Unsigned
 from mcfactor.estimators.exact.algebra import cyclic, series
 from mcfactor.estimators.exact.network import Network, OverBudgetError, Sums
 from mcfactor.estimators.exact.rounding import log_rounding
 from mcfactor.estimators.exact.wide import Wide, magnitudes
-from mcfactor.estimators.findings import bin_findings, unsigned_findings
-from mcfactor.estimators.protocol import Findings, Steps, reporting
+from mcfactor.estimators.protocol import Steps, reporting
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.transforms.simplify import Simplified
 
 
 def add_bins(
-    network: Network, simple: Simplified, bins: PhaseBins, findings: Findings
-) -> Steps[Findings]:
-    """Add what fits the limits. Sectors get only the unsigned sum and the zero bin."""
-    for stage in (_bin_sums(network, bins, findings), _counts(network, simple, bins)):
-        try:
-            findings = findings | (yield from reporting(stage, findings))
-        except OverBudgetError:
-            continue
-    return findings
+    network: Network, simple: Simplified, bins: PhaseBins, estimate: Estimate
+) -> Steps[Estimate]:
+    """Add what fits the limits. Phase sectors get only the unsigned sum and the zero bin."""
+    with suppress(OverBudgetError):
+        estimate = yield from reporting(_bin_sums(network, bins, estimate), Answer(estimate))
+    with suppress(OverBudgetError):
+        counts = yield from reporting(_counts(network, simple, bins), Answer(estimate))
+        estimate = replace(estimate, counts=counts)
+    return estimate
 
 
 def passes_for_bins(bins: PhaseBins) -> float:
@@ -33,31 +36,27 @@ def passes_for_bins(bins: PhaseBins) -> float:
     return float(bins.count**2) if bins.exact and bins.count > 1 else 0.0
 
 
-def _bin_sums(network: Network, bins: PhaseBins, known: Findings) -> Steps[Findings]:
+def _bin_sums(network: Network, bins: PhaseBins, known: Estimate) -> Steps[Estimate]:
     graph, numbers = network.graph, magnitudes(network.graph.entries[:, None])
     if bins.exact and bins.count > 1:
         steps, constant = bins.steps(graph)
         parts = (steps == np.arange(bins.count)[:, None])[..., None] * numbers.mantissa
-        try:
-            sums = yield from network.sums(
-                "bins", cyclic(bins.count), Wide(parts, numbers.exponent)
-            )
-        except OverBudgetError:
-            pass
-        else:
+        with suppress(OverBudgetError):
+            by_bin = Wide(parts, numbers.exponent)
+            sums = yield from network.sums("bins", cyclic(bins.count), by_bin)
             logs, errors = _logs(network, sums, graph.log_scale)
-            return bin_findings(bins, np.roll(logs, constant), np.roll(errors, constant))
-    if "log_z_unsigned" in known:
-        logs, errors = np.array([[known["log_z_unsigned"]], [known["log_z_unsigned_error"]]])
+            return known.with_exact_bins(bins, np.roll(logs, constant), np.roll(errors, constant))
+    if known.unsigned:
+        logs, errors = np.array(known.unsigned[:2])[:, None]
     else:
         sums = yield from network.sums("unsigned", series(False), numbers)
         logs, errors = _logs(network, sums, graph.log_scale)
     if bins.exact and bins.count == 1:
-        return bin_findings(bins, logs, errors)
-    return unsigned_findings(logs[0], errors[0])
+        return known.with_exact_bins(bins, logs, errors)
+    return replace(known, unsigned=Unsigned(logs[0], errors[0]))
 
 
-def _counts(network: Network, simple: Simplified, bins: PhaseBins) -> Steps[Findings]:
+def _counts(network: Network, simple: Simplified, bins: PhaseBins) -> Steps[Counts]:
     """The zero bin is counted like the others, since |X| less their counts would cancel."""
     graph, count = network.graph, bins.count if bins.exact else 1
     steps, constant = bins.steps(graph) if count > 1 else (0, 0)
@@ -71,14 +70,10 @@ def _counts(network: Network, simple: Simplified, bins: PhaseBins) -> Steps[Find
         logs, errors = _logs(network, (yield from network.sums("counts", algebra, ones)), 0)
     log_zeros = np.logaddexp.reduce(logs[count:], initial=simple.log_pruned_count)
     zeros_error = errors[count:].sum() + log_rounding(log_zeros)
-    unknown = np.full(bins.count, math.nan)
-    return {
-        name: np.append(np.roll(values[:count], constant) if bins.exact else unknown, zeros)
-        for name, values, zeros in (
-            ("log_count", logs, log_zeros),
-            ("log_count_error", errors, zeros_error),
-        )
-    }
+    if not bins.exact:
+        logs = errors = np.full(bins.count, math.nan)
+    logs, errors = (np.roll(each[: bins.count], constant) for each in (logs, errors))
+    return Counts(np.append(logs, log_zeros), np.append(errors, zeros_error))
 
 
 def _logs(network: Network, sums: Sums, log_scale: float) -> tuple[np.ndarray, np.ndarray]:

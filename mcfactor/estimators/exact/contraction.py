@@ -139,11 +139,11 @@ class Contraction(Routine):
         return 2 * math.ceil(self._step_work(step) / (4 * _PIECE_WORK))
 
     def _step_work(self, step: int) -> float:
-        return self._work_before[step + 1] - self._work_before[step]
+        return float(self._work_before[step + 1] - self._work_before[step])
 
     def _work_done(self, step: int, piece: int) -> float:
         within = self._step_work(step) * piece / self._pieces(step) if piece else 0
-        return self._work_before[step] + within
+        return float(self._work_before[step] + within)
 
     def _add_slice(self, state: Arrays, run: int, number: int) -> None:
         program, parts = self.program, self.algebra.parts

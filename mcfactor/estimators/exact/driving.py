@@ -32,4 +32,5 @@ def outcome(steps: Steps[Result]) -> Result:
             summaries = [task.routine.summarise(finished_state(task)) for task in round_.tasks]
             round_ = steps.send(summaries)
     except StopIteration as end:
-        return end.value
+        result: Result = end.value
+        return result

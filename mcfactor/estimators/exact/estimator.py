@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.estimate import Estimate, Unsigned
 from mcfactor.estimators.exact import moments
 from mcfactor.estimators.exact.bins import add_bins, passes_for_bins
 from mcfactor.estimators.exact.driving import outcome
@@ -16,48 +18,46 @@ from mcfactor.estimators.exact.network import (
     OverBudgetError,
 )
 from mcfactor.estimators.exact.rounding import (
-    Totals,
     can_cancel,
     checked_totals,
     passes_for,
     z_forecast,
 )
-from mcfactor.estimators.findings import unsigned_findings
-from mcfactor.estimators.protocol import Findings, Job, Steps, Stream, reporting
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Job, Steps, Stream, reporting
 from mcfactor.estimators.request import Request
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.statistics.status import z_findings
-from mcfactor.transforms.simplify import Simplified, simplify
+from mcfactor.transforms.simplify import simplify
 
 _FORECAST_STAKE = 2.0  # a forecast searches as if so many seconds were at stake, at most
 
 
-def job(graph: FlatGraph, request: Request) -> Job:
+def job(problem: Problem, request: Request) -> Job:
     work = request.work_limit if request.work_limit < math.inf else WORK_WITHOUT_LIMIT
-    limits = Limits(work, request.memory_limit)
-    simple = simplify(graph)
-    own = Network(simple.graph, limits, request.stream.child("own"))
-    if request.wants_marginals or request.observables:
-        network, findings = None, (yield from _ratios(simple, request, limits))
+    limits, simple = Limits(work, request.machine.memory), problem.simplified
+    own = network = Network(simple.graph, limits, request.stream.child("own"))
+    if request.wants_marginals:
+        estimate = yield from moments.marginals(simple, limits, request.stream)
+    elif request.observables:
+        estimate = yield from moments.expectations(problem, limits, request.stream)
     else:
-        network = _cheaper(own, graph)
+        network = _cheaper(own, problem.graph)
         has_bins = request.wants_bins and network is own
         yield from _find_plan(network, bin_passes=has_bins * passes_for_bins(request.bins))
         entries = network.graph.entries[:, None]
-        findings = _z_findings(
-            (yield from checked_totals(network, entries, network.graph.log_scale))
-        )
-    if findings["status"] == "exact" and not can_cancel(simple.graph.entries):
-        findings |= unsigned_findings(findings["log_z"], findings["rel_error"])
+        z = yield from checked_totals(network, entries, network.graph.log_scale)
+        estimate = Estimate(z.item(), "rounding")
+    if Answer(estimate).status == "exact" and not can_cancel(simple.graph.entries):
+        estimate = replace(estimate, unsigned=Unsigned(estimate.z.log_abs, estimate.z.rel_error))
     if not request.wants_bins:
-        return findings
-    if network is not own:
-        own.spent = network.spent if network else 0
+        return Answer(estimate)
+    if request.divides_by_z or network is not own:
+        own.spent = network.spent
         try:
-            yield from reporting(_find_plan(own), findings)
+            yield from reporting(_find_plan(own), Answer(estimate))
         except OverBudgetError:
-            return findings
-    return (yield from add_bins(own, simple, request.bins, findings))
+            return Answer(estimate)
+    return Answer((yield from add_bins(own, simple, request.bins, estimate)))
 
 
 def forecast(graph: FlatGraph, memory_limit: float) -> Forecast:
@@ -84,22 +84,3 @@ def _find_plan(
 ) -> Steps[None]:
     parts, passes = 1 + network.graph.is_complex, passes_for(network.graph.entries)
     return network.find_plan(parts, passes, most_at_stake, bin_passes)
-
-
-def _ratios(simple: Simplified, request: Request, limits: Limits) -> Job:
-    if request.wants_marginals:
-        z, ratios = yield from moments.marginals(simple, limits, request.stream)
-    else:
-        z, ratios = yield from moments.expectations(
-            simple, request.observables, limits, request.stream
-        )
-    findings = _z_findings(z)
-    if findings["log_z"] > -math.inf:
-        return findings | ratios
-    return findings | {name: values * math.nan for name, values in ratios.items()}
-
-
-def _z_findings(z: Totals) -> Findings:
-    advice = "It is lost in rounding; another basis, such as that of dual(graph), may keep it."
-    log_z, phase, log_error = z.log_z.item(), z.phase.item(), z.log_abs_error.item()
-    return z_findings(log_z, phase, log_error, "rounding", advice=advice)

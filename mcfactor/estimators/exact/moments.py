@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.exact.network import Limits, Network
 from mcfactor.estimators.exact.rounding import (
     Checked,
-    Totals,
     check_count,
     checked_sums,
     passes_for,
@@ -17,15 +17,17 @@ from mcfactor.estimators.exact.rounding import (
     totals,
 )
 from mcfactor.estimators.exact.wide import Wide, shifted, widened
-from mcfactor.estimators.protocol import Findings, Steps, Stream
+from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.protocol import Steps, Stream
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of
+from mcfactor.statistics.means import LogValue
 from mcfactor.transforms.simplify import Simplified
 
 _PASSES = 3.5  # against Z's
 
 
-def marginals(simple: Simplified, limits: Limits, stream: Stream) -> Steps[tuple[Totals, Findings]]:
+def marginals(simple: Simplified, limits: Limits, stream: Stream) -> Steps[Estimate]:
     """A pass for Z that keeps its tables, and one back through them."""
     graph, entries = simple.graph, simple.graph.entries[:, None]
     network = Network(graph, limits, stream)
@@ -42,39 +44,26 @@ def marginals(simple: Simplified, limits: Limits, stream: Stream) -> Steps[tuple
         runs = _over_z(checked)[:, 0, 1:][:, starts_of(outputs[:, 0])[:-1, None] + states]
         runs = runs * (outputs / sizes)
         errors = spread(runs) + checked.rounding * abs(runs[0])
-    values = simple.original_marginals(runs[0])
-    findings = {
-        "marginal_real": values.real,
-        "marginal_imag": np.where(np.isnan(values.real), np.nan, values.imag),
-        "marginal_error": simple.original_marginals(errors, certain=0),
-    }
-    return (yield from totals(network, entries, checked, graph.log_scale)), findings
+    z = (yield from totals(network, entries, checked, graph.log_scale)).item()
+    ratios = Ratios(simple.original_marginals(runs[0]), simple.original_marginals(errors, 0))
+    return Estimate(z, "rounding", marginals=ratios)
 
 
-def expectations(
-    simple: Simplified, observables: tuple[FlatGraph, ...], limits: Limits, stream: Stream
-) -> Steps[tuple[Totals, Findings]]:
+def expectations(problem: Problem, limits: Limits, stream: Stream) -> Steps[Estimate]:
     """For each observable O, a pass that carries Σ f exp(t O) to second order in t."""
-    moments = []
-    for number, observable in enumerate(observables):
-        share = replace(limits, work=limits.work / len(observables))
-        terms = simple.restricted(observable)
-        z, *found = yield from _moments(simple.graph, terms, share, stream.child(number))
+    share, moments = replace(limits, work=limits.work / len(problem.observables)), []
+    for number, terms in enumerate(problem.observables):
+        z, *found = yield from _moments(
+            problem.simplified.graph, terms, share, stream.child(number)
+        )
         moments.append(found)
-    findings: Findings = {}
-    by_moment = np.array(moments).transpose(1, 2, 0)
-    for name, (values, errors) in zip(("mean", "variance"), by_moment, strict=True):
-        findings |= {
-            f"{name}_real": values.real,
-            f"{name}_imag": values.imag,
-            f"{name}_error": errors.real,
-        }
-    return z, findings
+    means, variances = (Ratios(each[0], each[1].real) for each in np.transpose(moments, (1, 2, 0)))
+    return Estimate(z.item(), "rounding", means=means, variances=variances)
 
 
 def _moments(
     graph: FlatGraph, terms: FlatGraph, limits: Limits, stream: Stream
-) -> Steps[tuple[Totals, tuple[complex, float], tuple[complex, float]]]:
+) -> Steps[tuple[LogValue, tuple[complex, float], tuple[complex, float]]]:
     """Z, and the mean and the variance with their errors."""
     joint = graph.beside(terms)
     is_term = np.arange(len(joint.entries)) >= len(graph.entries)

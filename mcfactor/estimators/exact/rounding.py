@@ -25,6 +25,7 @@ from mcfactor.estimators.exact.network import (
 from mcfactor.estimators.exact.program import Purpose
 from mcfactor.estimators.exact.wide import Wide, magnitudes, widened
 from mcfactor.estimators.protocol import Steps
+from mcfactor.statistics.means import LogValue
 
 # Where a pass over one graph takes longer than this, it gets one check instead of three; unless
 # that one shows an error large enough to matter.
@@ -40,15 +41,6 @@ class Checked:
     exponent: np.ndarray
     # The relative error that holds even without cancellation.
     rounding: float
-
-
-@dataclass(frozen=True)
-class Totals:
-    """Z of each graph in a batch."""
-
-    log_z: np.ndarray
-    phase: np.ndarray
-    log_abs_error: np.ndarray
 
 
 def can_cancel(entries: np.ndarray) -> bool:
@@ -97,13 +89,15 @@ def checked_sums(
 
 def spread(values: np.ndarray) -> np.ndarray:
     """The error of the first of several runs, from the checks; more of them need less margin."""
-    return np.hypot.reduce(abs(values[1:] - values[0]), initial=0) / max(len(values) - 1, 1)
+    return np.asarray(
+        np.hypot.reduce(abs(values[1:] - values[0]), initial=0) / max(len(values) - 1, 1)
+    )
 
 
 def totals(
     network: Network, entries: np.ndarray, checked: Checked, log_scale: np.ndarray | float
-) -> Steps[Totals]:
-    """Z from the first outputs; `entries` are by entry and graph."""
+) -> Steps[LogValue]:
+    """Z of each graph in the batch, from the first outputs; `entries` are by entry and graph."""
     values, exponent = checked.values[:, 0, : network.batch], checked.exponent[0, : network.batch]
     log_constant = log_scale + network.log_lone_states
     log_sum = Wide(values[0], exponent).log()
@@ -114,12 +108,12 @@ def totals(
         unsigned = yield from network.sums("support", series(False), magnitudes(entries))
         log_bound = unsigned.values.log()[0, 0] + math.log(unsigned.rounding)
         log_error = np.where(vanished, log_bound, log_error)
-    return Totals(log_sum + log_constant, np.angle(values[0] + 0), log_error + log_constant)
+    return LogValue(log_sum + log_constant, np.angle(values[0] + 0), log_error + log_constant)
 
 
 def checked_totals(
     network: Network, entries: np.ndarray, log_scale: np.ndarray | float
-) -> Steps[Totals]:
+) -> Steps[LogValue]:
     numbers = widened(entries)
     coefficients = Wide(numbers.mantissa[None], numbers.exponent)
     checked = yield from checked_sums(network, coefficients, check_count(network, entries))

@@ -28,7 +28,7 @@ class Wide:
     def log(self) -> np.ndarray:
         """ln of the magnitudes."""
         with np.errstate(divide="ignore"):
-            return np.log(np.abs(self.mantissa)) + self.exponent * math.log(2)
+            return np.asarray(np.log(np.abs(self.mantissa)) + self.exponent * math.log(2))
 
 
 def widened(values: np.ndarray, exponent: np.ndarray | int = 0) -> Wide:
@@ -51,4 +51,4 @@ def shifted(values: np.ndarray, exponent: np.ndarray) -> np.ndarray:
         result = np.ldexp(values.real, bits).astype(values.dtype, copy=False)
         if values.dtype.kind == "c":
             result.imag = np.ldexp(values.imag, bits)
-    return result
+    return np.asarray(result)

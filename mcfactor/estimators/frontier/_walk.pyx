@@ -181,7 +181,7 @@ cdef double sift(
     Walk walk, Sieve *sieve, const span *parents, const weight *weights, double scale,
     double threshold,
 ) noexcept nogil:
-    """Resample at one threshold. Give the expected survivors, or more than the limit if too many."""
+    """Resample at one threshold. Give the expected survivors; above the limit if too many."""
     cdef int64_t side = 1 - <int64_t>walk.tally.steps % 2
     cdef int64_t start = next_word(walk.random, 0) >> (64 - CHANCE_BITS)
     sieve[0] = new_sieve(

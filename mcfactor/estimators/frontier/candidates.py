@@ -1,4 +1,4 @@
-"""The orders, bases and look-aheads that pilots choose among, and the user's say in that."""
+"""The orders, bases and look-aheads that pilots choose among, and their options."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from mcfactor.checks.frontier import POLARISATION
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.frontier import guides
+from mcfactor.estimators.frontier.fixed_points import FixedPoints
+from mcfactor.estimators.frontier.integrand import Integrand
 from mcfactor.estimators.frontier.paths import PathRoutine
 from mcfactor.estimators.frontier.route import Route, orders, route_of
-from mcfactor.estimators.frontier.subject import Subject
-from mcfactor.estimators.frontier.survey import Survey
 
 OPTIONS = {"basis": "auto", "look_ahead": "auto", "order": "auto"}
 
@@ -44,54 +45,55 @@ PLAIN = Candidate("indicator", 0.0)
 
 
 class Candidates:
-    """Makes each candidate's routines, one an observable, when they are first asked for."""
+    """The candidates on offer. Their routines, one for each observable, are made on first use."""
 
-    def __init__(self, subject: Subject, options: Mapping[str, Any]) -> None:
-        self._subject, self._options = subject, options
+    def __init__(self, integrand: Integrand, options: Mapping[str, Any]) -> None:
+        self._integrand, self._options = integrand, options
         self._routes: dict[tuple[int, bool, int], Route] = {}
         self._routines: dict[Candidate, tuple[PathRoutine, ...]] = {}
-        is_pauli = subject.off_diagonal is not None and self._options["basis"] == "auto"
+        is_pauli = integrand.is_circuit and self._options["basis"] == "auto"
         # A circuit's look-ahead only holds from the observable backward, as its factors come.
         self._keeps_order = is_pauli or self._options["order"] == "given"
-        graph = subject.graph
+        graph = integrand.graph
         self._orders = [np.arange(graph.factor_count)] if self._keeps_order else orders(graph)
         self._bases = ["pauli"] if is_pauli else self._usable_bases()
         self._check_look_ahead()
         self._check_size()
-        self._survey = Survey()
+        self._points = FixedPoints()
 
     @property
-    def needs_survey(self) -> bool:
+    def needs_messages(self) -> bool:
         return self._bases != ["pauli"]
 
-    def heed(self, survey: Survey) -> None:
-        self._survey = survey
-        if survey.has_locked and "indicator" in self._bases:
+    def use(self, points: FixedPoints) -> None:
+        """Take the guides' messages from these fixed points."""
+        self._points = points
+        if not POLARISATION(points.polarisation).passed and "indicator" in self._bases:
             self._bases = ["indicator"]
 
     @property
     def first(self) -> Candidate:
         return Candidate(self._bases[0], self._look_aheads(self._bases[0])[0])
 
-    def neighbours(self, held: Candidate) -> list[Candidate]:
+    def neighbours(self, current: Candidate) -> list[Candidate]:
         """The candidates that differ from one in a single choice."""
-        found = [replace(held, look_ahead=each) for each in self._look_aheads(held.basis)]
+        found = [replace(current, look_ahead=each) for each in self._look_aheads(current.basis)]
         found += [
-            replace(held, basis=each, look_ahead=self._look_aheads(each)[0])
+            replace(current, basis=each, look_ahead=self._look_aheads(each)[0])
             for each in self._bases
-            if each != held.basis
+            if each != current.basis
         ]
-        found += [replace(held, order=each) for each in range(len(self._orders[:_MOST_ORDERS]))]
+        found += [replace(current, order=each) for each in range(len(self._orders[:_MOST_ORDERS]))]
         if not self._keeps_order:
-            found.append(replace(held, backward=not held.backward))
-        return [each for each in found if each != held and self._fits(each)]
+            found.append(replace(current, backward=not current.backward))
+        return [each for each in found if each != current and self._fits(each)]
 
     def routines(self, candidate: Candidate) -> tuple[PathRoutine, ...]:
         if candidate not in self._routines:
             route = self._route(candidate)
             guide = self._guide(candidate, route)
-            observables = self._subject.observables
-            routine = PathRoutine(self._subject.graph, route, guide)
+            observables = self._integrand.observables
+            routine = PathRoutine(self._integrand.graph, route, guide)
             with_series = tuple(replace(routine, exponents=each.exponents) for each in observables)
             self._routines[candidate] = with_series or (routine,)
         return self._routines[candidate]
@@ -100,18 +102,18 @@ class Candidates:
         name = candidate.order, candidate.backward, _STEP_STATES[candidate.basis]
         if name not in self._routes:
             order = self._orders[candidate.order][:: -1 if candidate.backward else 1]
-            self._routes[name] = route_of(self._subject.graph, order.copy(), name[-1])
+            self._routes[name] = route_of(self._integrand.graph, order.copy(), name[-1])
         return self._routes[name]
 
     def _guide(self, candidate: Candidate, route: Route) -> guides.Guide:
-        graph, marks = self._subject.graph, self._subject.off_diagonal
+        graph, marks = self._integrand.graph, self._integrand.off_diagonal
         if candidate.basis == "centred":
-            tilted = self._subject.tilted_graph
-            return guides.centred_guide(tilted, route, self._survey.settled, candidate.look_ahead)
+            tilted = self._integrand.tilted_graph
+            return guides.centred_guide(tilted, route, self._points.settled, candidate.look_ahead)
         if candidate.basis == "pauli" and marks is not None:
             return guides.marked_guide(graph, route, marks, candidate.look_ahead)
         if candidate.look_ahead:
-            return guides.indicator_guide(graph, route, self._survey.early, candidate.look_ahead)
+            return guides.indicator_guide(graph, route, self._points.early, candidate.look_ahead)
         return guides.plain_guide(route)
 
     def _look_aheads(self, basis: str) -> tuple[float, ...]:
@@ -131,15 +133,15 @@ class Candidates:
         if chosen == "centred":
             return [chosen]
         bases = ["centred", "indicator"]
-        return bases[::-1] if self._subject.zero_share > _SPARSE_SHARE else bases
+        return bases[::-1] if self._integrand.zero_share > _SPARSE_SHARE else bases
 
     def _fits(self, candidate: Candidate) -> bool:
         route = self._route(candidate)
         terms, rows, columns = route.step_shapes
         if candidate.basis == "centred":
             dense = np.maximum(terms, rows * columns)
-            return dense.max() <= _MOST_DENSE_TERMS and dense.mean() <= _MOST_MEAN_DENSE_TERMS
-        return max(terms.max(), columns.max() * route.words / 4) <= _MOST_TERMS
+            return bool(dense.max() <= _MOST_DENSE_TERMS and dense.mean() <= _MOST_MEAN_DENSE_TERMS)
+        return bool(max(terms.max(), columns.max() * route.words / 4) <= _MOST_TERMS)
 
     def _check_size(self) -> None:
         if not self._fits(PLAIN):

@@ -8,12 +8,13 @@ from mcfactor.errors import RefusedError
 from mcfactor.estimators.frontier.candidates import PLAIN, Candidate, Candidates
 from mcfactor.estimators.frontier.paths import MOST_KEYS, PathRoutine
 from mcfactor.estimators.frontier.trials import Trial
+from mcfactor.estimators.machine import Machine
 from mcfactor.statistics.tails import MIN_PATHS
 
 
 class Costs:
-    def __init__(self, candidates: Candidates, memory_limit: int) -> None:
-        self._candidates, self._memory_limit = candidates, memory_limit
+    def __init__(self, candidates: Candidates, machine: Machine) -> None:
+        self._candidates, self._machine = candidates, machine
         self._work_ratios: dict[str, float] = {}  # counted over predicted, by basis
 
     def learn_from(self, trial: Trial) -> None:
@@ -22,11 +23,11 @@ class Costs:
             self._work_ratios[trial.candidate.basis] = trial.path_work / predicted
 
     def work(self, candidate: Candidate, keys: int) -> float:
-        """Of one task."""
+        """The work of one task."""
         return self._routine(candidate).work(keys) * self._work_ratios.get(candidate.basis, 1.0)
 
     def path_work(self, candidate: Candidate, keys: int) -> float:
-        """Of a task for each observable."""
+        """The work of one path, which has a task for each observable."""
         return self.work(candidate, keys) * len(self._candidates.routines(candidate))
 
     def exact_keys(self) -> int:
@@ -39,22 +40,18 @@ class Costs:
         return MIN_PATHS * self.path_work(PLAIN, keys) if self.fits(PLAIN, keys) else math.inf
 
     def fits(self, candidate: Candidate, keys: int) -> bool:
-        return keys <= MOST_KEYS and self._routine(candidate).memory(keys) <= self._memory_limit
+        return keys <= MOST_KEYS and self._routine(candidate).memory(keys) <= self._machine.memory
 
     def most_keys(self, candidate: Candidate) -> int:
         """The most that leave room for two paths at a time."""
         memory = self._routine(candidate).memory
-        spare = self._memory_limit / 2 - memory(0)
+        spare = self._machine.memory / 2 - memory(0)
         return int(np.clip(spare / (memory(2) - memory(0)) * 2, 1, MOST_KEYS))
 
     def check_memory(self, keys: int) -> None:
         if keys > MOST_KEYS:
             raise RefusedError(f"frontier takes at most {MOST_KEYS:,} samples, which are its keys")
-        if not self.fits(PLAIN, keys):
-            raise RefusedError(
-                f"a path of {keys:,} keys needs {self._routine(PLAIN).memory(keys):,} bytes, "
-                f"beyond the memory_limit of {self._memory_limit:,}"
-            )
+        self._machine.require_memory(self._routine(PLAIN).memory(keys), f"a path of {keys:,} keys")
 
     def _routine(self, candidate: Candidate) -> PathRoutine:
         return self._candidates.routines(candidate)[0]

@@ -91,11 +91,11 @@ def _running_sums(
 def _levelled(route: Route, logs: np.ndarray, floor: float) -> np.ndarray:
     """Logs with each touch's largest at 0, and none below the floor."""
     logs = _less_largest(route.vector_start, logs)
-    return logs + np.maximum(floor - logs.real, 0)
+    return np.asarray(logs + np.maximum(floor - logs.real, 0))
 
 
 def _less_largest(starts: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    return logs - np.maximum.reduceat(logs.real, starts[:-1])[row_of_each(starts)]
+    return np.asarray(logs - np.maximum.reduceat(logs.real, starts[:-1])[row_of_each(starts)])
 
 
 def _beliefs(graph: FlatGraph, log_messages: np.ndarray) -> np.ndarray:
@@ -105,7 +105,7 @@ def _beliefs(graph: FlatGraph, log_messages: np.ndarray) -> np.ndarray:
     products, variable = np.exp(_less_largest(starts, logs)), row_of_each(starts)
     usable = np.abs(np.add.reduceat(products, starts[:-1])) > 1 / _MOST_CANCELLATION
     products = np.where(usable[variable], products, np.abs(products))
-    return products / np.add.reduceat(products, starts[:-1])[variable]
+    return np.asarray(products / np.add.reduceat(products, starts[:-1])[variable])
 
 
 def _responses(graph: FlatGraph, messages: np.ndarray, beliefs: np.ndarray) -> np.ndarray:

@@ -135,7 +135,7 @@ cdef inline int64_t sift_heads(
     Sieve *sieve, Tail *tails, Families families, Matrix matrix, const span *keys,
     const weight *weights, int64_t first, int64_t end,
 ) noexcept nogil:
-    """Resample each row's head, and add its tail's chances at once. Give how many tails are listed."""
+    """Resample each row's head, and add its tail's chances at once. Give the number of tails."""
     cdef int64_t each, parent, passed, is_faint, count = 0
     cdef double reach
     cdef const Row *row

@@ -147,7 +147,7 @@ class PathRoutine(Routine):
             return None
         starts = self.belief_start[:-1]
         keys = -np.abs(self.guide.beliefs), row_of_each(self.belief_start)
-        return np.lexsort(keys)[starts] - starts
+        return np.asarray(np.lexsort(keys)[starts] - starts)
 
     @property
     def _parts(self) -> int:

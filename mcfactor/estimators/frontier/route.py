@@ -138,8 +138,8 @@ def _is_last(named: np.ndarray, variable_count: int) -> np.ndarray:
     """Whether each element is the last that names its variable."""
     places, last = np.arange(len(named)), np.zeros(variable_count, np.int64)
     np.maximum.at(last, named, places)
-    return last[named] == places
+    return np.asarray(last[named] == places)
 
 
 def _bits(graph: FlatGraph) -> np.ndarray:
-    return np.frexp(graph.cardinalities - 1)[1].astype(np.int32)
+    return np.asarray(np.frexp(graph.cardinalities - 1)[1].astype(np.int32))

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from mcfactor.checks.frontier import LOW_SPREAD
+from mcfactor.estimators.estimate import Diagnostics, Estimate, Paths, Ratios
 from mcfactor.estimators.frontier._walk import TALLY
 from mcfactor.estimators.frontier.candidates import Candidate
+from mcfactor.estimators.frontier.integrand import Integrand
+from mcfactor.estimators.frontier.moments import moments_of
 from mcfactor.estimators.frontier.paths import PathRoutine
 from mcfactor.estimators.protocol import Arrays
 from mcfactor.statistics.means import LogValue, path_mean, scaled
-from mcfactor.statistics.tails import MIN_PATHS
+from mcfactor.statistics.status import ErrorKind
+from mcfactor.statistics.tails import MIN_PATHS, effective_samples
 
-# Up to this spread each path has the size and sign of Z, so the spread itself means something.
-QUIET_SPREAD = 0.5
-EPSILON = 2.0**-52
+_EPSILON = 2.0**-52
 # A few paths that never resampled show their rounding errors only roughly.
-ROUNDING_CAUTION = 3.0
+_ROUNDING_CAUTION = 3.0
 
 # What a rare survivor adds to Z, over its score. Set so that paths with few keys are calibrated.
 _SURVIVOR_WORTH = {"centred": 4, "indicator": 3, "pauli": 1}
@@ -29,12 +32,31 @@ _USUAL_OPEN_DIGITS = 4
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`summaries` go by path, and within a path by routine. Z is the first routine's."""
+    """Paths with equal settings. Z is the first routine's; each other has one more observable."""
 
+    integrand: Integrand
     candidate: Candidate
     routines: tuple[PathRoutine, ...]
     keys: int
-    summaries: Sequence[Arrays]
+    # By path, and within a path by routine.
+    summaries: Sequence[Arrays] = ()
+
+    def extended(self, summaries: Sequence[Arrays]) -> Trial:
+        return replace(self, summaries=[*self.summaries, *summaries])
+
+    def precedes(self, other: Trial) -> bool:
+        """Whether this has the other's settings, and less effort."""
+        is_alike = self.candidate == other.candidate and len(self.routines) == len(other.routines)
+        return is_alike and (self.keys, self.paths) < (other.keys, other.paths)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        paths = Paths(self.log_abs, self.phases, np.full(self.paths, self.keys))
+        found = Diagnostics(float(effective_samples(self.log_abs)), basis=self.candidate.basis)
+        means, variances = self._moments() if self.integrand.observables else (None, None)
+        z = self.mean._replace(log_error=self._log_error())
+        kind: ErrorKind = "rounding" if self.is_exact else "statistical"
+        return Estimate(z, kind, paths=paths, means=means, variances=variances, diagnostics=found)
 
     @property
     def paths(self) -> int:
@@ -42,7 +64,7 @@ class Trial:
 
     @cached_property
     def tallies(self) -> np.ndarray:
-        """By routine and path."""
+        """The counters of the compiled walk, by routine and path."""
         return self._stacked("tally").view(TALLY)[..., 0]
 
     @cached_property
@@ -55,11 +77,11 @@ class Trial:
         """ln |Z| of each path."""
         scales = self.tallies["exponent"][0] * math.log(2) + self.routines[0].log_scale
         with np.errstate(divide="ignore"):
-            return np.log(np.abs(self.series[0, :, 0])) + scales
+            return np.asarray(np.log(np.abs(self.series[0, :, 0])) + scales)
 
     @cached_property
     def phases(self) -> np.ndarray:
-        return np.angle(self.series[0, :, 0] + 0j)
+        return np.asarray(np.angle(self.series[0, :, 0] + 0j))
 
     @cached_property
     def mean(self) -> LogValue:
@@ -97,13 +119,15 @@ class Trial:
         """ln of the rounding error that all paths share, in their tables and in ln |Z| itself."""
         log_z, routine = self.mean.log_abs, self.routines[0]
         if log_z == -math.inf:
-            return log_z
+            return float(log_z)
         units = routine.graph.factor_count + 2 * (abs(log_z) + abs(routine.log_scale)) + 8
-        return log_z + math.log(EPSILON * units)
+        return float(log_z + math.log(_EPSILON * units))
 
     @property
-    def steps(self) -> int:
-        return self.routines[0].route.step_count
+    def log_exact_error(self) -> float:
+        """ln of the error where nothing was resampled, and the paths differ only by rounding."""
+        log_spread = self.log_deviation + math.log(_ROUNDING_CAUTION)
+        return float(np.logaddexp(log_spread, self.log_rounding))
 
     @cached_property
     def is_positive(self) -> bool:
@@ -113,8 +137,8 @@ class Trial:
         return self.candidate.basis == "indicator" and not is_signed
 
     @property
-    def is_quiet(self) -> bool:
-        return self.spread <= QUIET_SPREAD
+    def has_low_variance(self) -> bool:
+        return self.spread <= LOW_SPREAD
 
     @property
     def dead_paths(self) -> int:
@@ -134,6 +158,30 @@ class Trial:
     def key_work(self) -> float:
         """The part of that which grows with the keys."""
         return float(self.tallies["key_work"].mean())
+
+    @property
+    def work(self) -> float:
+        return self.path_work * len(self.summaries)
+
+    def _log_error(self) -> float:
+        if not self.is_exact:
+            logs = self.mean.log_error, self.mean.log_abs + self.log_unseen, self.log_rounding
+            with np.errstate(invalid="ignore"):
+                return float(np.logaddexp.reduce(2 * np.array(logs))) / 2
+        if self.dead_paths == self.paths and self.tallies["cancelled"].any():
+            return self.integrand.log_bound + math.log(self._step_rounding)
+        return self.log_exact_error
+
+    @property
+    def _step_rounding(self) -> float:
+        return _EPSILON * self.routines[0].route.step_count
+
+    def _moments(self) -> list[Ratios]:
+        caution = _ROUNDING_CAUTION * math.sqrt(self.paths) if self.is_exact else 1.0
+        floors = 8 * self._step_rounding, math.exp(self.log_unseen)
+        runs = zip(self.integrand.observables, self.series, self.tallies, strict=False)
+        moments = np.transpose([moments_of(*run, caution, *floors) for run in runs], (1, 2, 0))
+        return [Ratios(values, errors.real) for values, errors in moments]
 
     def _stacked(self, name: str) -> np.ndarray:
         whole = self.summaries[: self.paths * len(self.routines)]

@@ -9,20 +9,20 @@ import pytest
 
 import mcfactor as mc
 from mcfactor.errors import RefusedError
+from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.exact import driving, forecast, job
 from mcfactor.estimators.exact.network import Limits, Network
 from mcfactor.estimators.protocol import Stream
-from mcfactor.estimators.request import Request
-from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.factor_graph import flat_of, graph_of
+from mcfactor.results.fields import row_of
+from tests.jobs import posed
 from tests.truth import COMPLEX, assert_same_bits, errors_off, random_graph
 
 COMPLEX_15 = 201.72229354407673, -2.7849422309760357
 
 
 def job_for(graph, **settings):
-    flat = flat_of(graph)
-    return job(flat, Request(Stream(0), phase_bins(flat), 10**9, **settings))
+    return job(*posed(graph, seed=0, **settings))
 
 
 @pytest.fixture
@@ -68,21 +68,21 @@ def test_a_limit_that_no_slicing_meets_is_refused():
 def test_bins_beyond_the_limit_are_left_out():
     graph = mc.grid((15, 15), [[1.5, 1], [1, np.exp(2j * np.pi / 64)]])
     seconds = forecast(flat_of(graph), 10**9).seconds
-    findings = driving.outcome(job_for(graph, time_limit=2 * seconds))
-    assert findings["status"] == findings["unsigned_status"] == "exact"
-    assert findings["log_z_unsigned"] == pytest.approx(224.0940772357736, abs=1e-10)
-    assert "log_z_bin" not in findings
-    assert "log_count" not in findings
+    row = row_of(driving.outcome(job_for(graph, time_limit=2 * seconds)))
+    assert row["status"] == row["unsigned_status"] == "exact"
+    assert row["log_z_unsigned"] == pytest.approx(224.0940772357736, abs=1e-10)
+    assert "log_z_bin" not in row
+    assert "log_count" not in row
 
 
 def test_z_is_reported_while_bins_are_summed(in_rounds):
     steps, reports = job_for(mc.grid((6, 6), COMPLEX)), []
     round_ = next(steps)
-    while "log_z_bin" not in (report := round_.findings([]) or {}):
-        reports.append(report.get("status"))
+    while "log_z_bin" not in (report := row_of(round_.answer([]) or Answer())):
+        reports.append(report["status"])
         states = map(driving.finished_state, round_.tasks)
         round_ = steps.send([round_.tasks[0].routine.summarise(state) for state in states])
-    assert reports == [None, "exact"]
+    assert reports == ["incomplete", "exact"]
 
 
 def test_z_comes_from_the_equivalent_graph_where_that_is_cheaper():
@@ -129,8 +129,8 @@ def test_a_state_may_be_copied_between_turns(in_rounds):
         try:
             round_ = steps.send(summaries)
         except StopIteration as end:
-            findings = end.value
+            z = end.value.estimate.z
             break
     assert turns > 10
-    assert findings == driving.outcome(job_for(mc.grid((15, 15), COMPLEX), wants_bins=False))
-    assert (findings["log_z"], findings["phase"]) == pytest.approx(COMPLEX_15, abs=1e-10)
+    assert z == driving.outcome(job_for(mc.grid((15, 15), COMPLEX), wants_bins=False)).estimate.z
+    assert z[:2] == pytest.approx(COMPLEX_15, abs=1e-10)

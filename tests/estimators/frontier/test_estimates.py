@@ -315,10 +315,10 @@ def test_bad_options_are_named(name, value):
         frontier(mc.grid((3, 3), COMPLEX), options={"frontier": {name: value}})
 
 
-def test_a_large_graph_is_surveyed_before_its_routes_are_planned(monkeypatch):
+def test_an_early_fixed_point_search_changes_nothing(monkeypatch):
     graph = mc.grid((12, 12), COMPLEX)
     usual = frontier(graph, samples=32, paths=8)
-    monkeypatch.setattr("mcfactor.estimators.frontier.ladder._FACTORS_PLANNED_AT_ONCE", 0)
+    monkeypatch.setattr("mcfactor.estimators.frontier.method._FACTORS_PLANNED_AT_ONCE", 0)
     assert_same_bits(frontier(graph, samples=32, paths=8), usual)
 
 

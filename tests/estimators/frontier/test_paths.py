@@ -35,7 +35,7 @@ def run(routine, keys, paths):
         while routine.advance(state, 0, serial_for) < 1:
             pass
         summaries.append(routine.summarise(state))
-    return Trial(PLAIN, (routine,), keys, summaries)
+    return Trial(None, PLAIN, (routine,), keys, summaries)
 
 
 def values_of(trial):
@@ -104,7 +104,7 @@ def test_a_path_keeps_within_its_keys_and_resumes_from_a_copy(monkeypatch):
     while routine.advance(state, 0, serial_for) < 1:
         state = {name: array.copy() for name, array in state.items()}
         counts.append(
-            Trial(PLAIN, (routine,), 50, [routine.summarise(state)]).tallies["keys"].item()
+            Trial(None, PLAIN, (routine,), 50, [routine.summarise(state)]).tallies["keys"].item()
         )
     assert 50 <= max(counts) <= key_limit(50)
     assert routine.summarise(state)["series"].tobytes() == unbroken["series"].tobytes()

@@ -1,7 +1,7 @@
 """Ever longer stages of annealing, each the pilot of the next.
 
 A stage's plan is frozen before it begins, so its paths are independent and unbiased, whatever
-the stages before it taught.
+was fitted to the stages before it.
 """
 
 from __future__ import annotations
@@ -13,16 +13,17 @@ from functools import cached_property
 
 import numpy as np
 
-from mcfactor.estimators.annealed import doubts
+from mcfactor.checks.annealed import MAX_SPREAD
+from mcfactor.checks.check import Check
+from mcfactor.estimators.annealed.checks import checks_of
 from mcfactor.estimators.annealed.population import Plan, Population
 from mcfactor.estimators.annealed.schedule import Schedule
 from mcfactor.estimators.annealed.stage import Stage, joined, pooled
 from mcfactor.estimators.protocol import Arrays, Stream, Task
 from mcfactor.statistics.status import RESOLVING_ERRORS
-from mcfactor.statistics.tails import paths_doubt
 
 # Below this spread of the paths' log weights, longer walks gain nothing over more of them.
-_QUIET_SPREAD = 0.3
+_LOW_SPREAD = 0.3
 _FEWEST_PARTICLES, _PARTICLES, _STEPS_FIRST = 8, 32, 16
 # Work, in seconds, from which a stage is worth a second task, and a task is worth splitting.
 _TWO_TASKS_WORK, _LONG_TASK_WORK = 0.1, 2.0
@@ -33,33 +34,33 @@ _LEAST_READING, _MOST_READING, _MOMENTS_READING = 1 / 16, 15 / 16, 3 / 4
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """The stages so far for one target. It never changes: `climbed` gives the next one."""
+class History:
+    """The stages so far for one target. It never changes: `extended` gives the next one."""
 
     population: Population
     stream: Stream
     paths: int
     # Fewer samples a path than this are not to be trusted.
     least_samples: float = 0.0
-    # The last stage's plan, with the schedule that it taught.
+    # The last stage's plan, with the schedule fitted to it.
     plan: Plan | None = None
     # Those that count toward the answer, the latest last.
     stages: tuple[Stage, ...] = ()
-    height: int = 0
+    # Over all stages, also those that no longer count.
+    stage_count: int = 0
+    samples: int = 0
     # Of the last stage, before its last resampling.
     particle_log_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # ln of the highest lower bound on the unsigned sum that any stage or probe has given.
     log_floor: float = -math.inf
-    # False while a check for missed sectors is still owed.
-    is_probed: bool = True
 
     @cached_property
     def pool(self) -> Stage:
         return pooled(self.stages)
 
     @property
-    def is_quiet(self) -> bool:
-        return bool(self.stages) and self.stages[-1].spread < _QUIET_SPREAD
+    def has_low_variance(self) -> bool:
+        return bool(self.stages) and self.stages[-1].spread < _LOW_SPREAD
 
     @property
     def sample_work(self) -> float:
@@ -67,19 +68,8 @@ class Ladder:
         return self.population.step_work / self.population.kernel.size * self.paths
 
     @cached_property
-    def doubt(self) -> str | None:
-        """Why the error bars cannot be trusted, or None."""
-        pool = self.pool
-        return (
-            doubts.dead_paths(pool)
-            or doubts.wide_spread(pool)
-            or paths_doubt(pool.log_weights)
-            or doubts.heavy_tail(pool)
-            or doubts.unseen_peak(pool, self.least_samples)
-            or doubts.missed_sector(pool, self.log_floor)
-            or doubts.drift(self.stages)
-            or (None if self.is_probed else doubts.UNPROBED)
-        )
+    def checks(self) -> list[Check]:
+        return list(checks_of(self.pool, self.stages, self.least_samples, self.log_floor))
 
     def next_plan(self, samples: int) -> Plan:
         """A stage of at least so many samples a path."""
@@ -94,26 +84,27 @@ class Ladder:
         )
 
     def tasks(self, plan: Plan) -> list[Task]:
-        population, stream = self.population, self.stream.child(self.height)
+        population, stream = self.population, self.stream.child(self.stage_count)
         work, memory = population.work(plan), population.memory
         return [
             Task(population, stream.child(group), {"plan": plan}, work=work, memory=memory)
             for group in range(self._groups(plan.particles))
         ]
 
-    def climbed(self, plan: Plan, summaries: Sequence[Arrays]) -> Ladder:
+    def extended(self, plan: Plan, summaries: Sequence[Arrays]) -> History:
         samples = plan.particles * (plan.steps + plan.readings * self.population.spacing)
         stage = Stage.of(
             summaries, self.paths, samples, len(summaries) * self.population.work(plan)
         )
         # A few groups tell enough, and a run with more paths then has the same schedules.
-        teachers = summaries[: self._groups(plan.particles, 16)]
-        variances = np.mean([summary["variances"] for summary in teachers], axis=0)
+        leading = summaries[: self._groups(plan.particles, 16)]
+        variances = np.mean([summary["variances"] for summary in leading], axis=0)
         return replace(
             self,
             plan=replace(plan, schedule=plan.schedule.refined(variances, plan.steps)),
             stages=(*(each for each in self.stages if _still_counts(each, stage)), stage),
-            height=self.height + 1,
+            stage_count=self.stage_count + 1,
+            samples=self.samples + samples,
             particle_log_weights=joined(summaries, "particle_log_weights", self.paths).ravel(),
             log_floor=max(self.log_floor, stage.log_lower_bound),
         )
@@ -131,7 +122,7 @@ class Ladder:
                 (particles < _PARTICLES and samples >= 2 * particles * _STEPS_FIRST)
                 or (idle_lanes and samples > 4 * particles)
                 or (task_work > _TWO_TASKS_WORK and self._groups(particles) < 2)
-                or (task_work > _LONG_TASK_WORK and self.is_quiet)
+                or (task_work > _LONG_TASK_WORK and self.has_low_variance)
             ):
                 break
             particles *= 2
@@ -142,11 +133,11 @@ class Ladder:
         wanted = self.population.wanted
         if wanted.bins.exact and wanted.bins.count == 1 and not wanted.has_moments:
             return 0.0
-        if self.population.route.is_idle:
+        if self.population.tempering.is_idle:
             return 1.0
         if self.plan is None:
             return 1 / 4
-        if not self.is_quiet:
+        if not self.has_low_variance:
             return _LEAST_READING
         last = self.stages[-1]
         if not last.spread:
@@ -164,5 +155,5 @@ class Ladder:
 def _still_counts(earlier: Stage, last: Stage) -> bool:
     """Judged by the last stage's spread, scaled, since a stage's own would favour low outcomes."""
     shorter = last.samples / earlier.samples
-    is_sound = max(last.spread * math.sqrt(shorter), earlier.spread / 2) < doubts.MAX_SPREAD
+    is_sound = max(last.spread * math.sqrt(shorter), earlier.spread / 2) < MAX_SPREAD
     return shorter <= _POOLED_RANGE and is_sound

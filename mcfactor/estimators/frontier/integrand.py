@@ -1,4 +1,4 @@
-"""What paths work on: the simplified graph, with any observables' terms among its factors."""
+"""The function that paths sum: the simplified graph, with observables' terms as factors."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from mcfactor.estimators.problem import Problem
 from mcfactor.graph.checks import flatten
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.transforms.belief import scaled_tables
-from mcfactor.transforms.simplify import Simplified, simplify
+from mcfactor.transforms.simplify import Simplified
 
 _READOUT = (1.0, 0.0, 0.0, 1.0)  # ⟨0|P|0⟩ for P = I, X, Y, Z
 _SMALLEST_SQUARABLE = 1e-150
@@ -29,11 +30,15 @@ class Observable:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class Integrand:
     graph: FlatGraph
     observables: tuple[Observable, ...]
     # For a circuit in the Pauli basis, whether each state of each variable is an X or a Y.
     off_diagonal: np.ndarray | None
+
+    @property
+    def is_circuit(self) -> bool:
+        return self.off_diagonal is not None
 
     @cached_property
     def zero_share(self) -> float:
@@ -64,17 +69,17 @@ class Subject:
         return graph.log_state_count + graph.log_scale + float(largest @ graph.table_uses)
 
 
-def subject_of(original: FlatGraph, observables: Sequence[FlatGraph]) -> Subject:
-    simplified = simplify(original)
+def integrand_of(problem: Problem) -> Integrand:
+    simplified = problem.simplified
     graph = simplified.graph
     if not graph.factor_count:  # a route needs a step
         graph = graph.times(flatten(graph.cardinalities, [((), 1.0)]))
-    if observables and not simplified.is_zero:
-        return _with_observables(graph, [simplified.restricted(each) for each in observables])
-    return Subject(graph, (), _off_diagonal(original, simplified))
+    if problem.observables and not simplified.is_zero:
+        return _with_observables(graph, problem.observables)
+    return Integrand(graph, (), _off_diagonal(problem.graph, simplified))
 
 
-def _with_observables(graph: FlatGraph, observables: Sequence[FlatGraph]) -> Subject:
+def _with_observables(graph: FlatGraph, observables: Sequence[FlatGraph]) -> Integrand:
     """Give each term a factor of ones, which a path turns into exp(ε term)."""
     parts = [graph, *observables]
     starts = starts_of(np.array([len(part.entries) for part in parts]))
@@ -89,7 +94,7 @@ def _with_observables(graph: FlatGraph, observables: Sequence[FlatGraph]) -> Sub
     for part, start in zip(observables, starts[1:], strict=False):
         values, offset, unit = _standardised(part)
         standardised.append(Observable(placed(values, start, 0), offset, unit))
-    return Subject(joined.with_entries(placed(graph.entries, 0, 1)), tuple(standardised), None)
+    return Integrand(joined.with_entries(placed(graph.entries, 0, 1)), tuple(standardised), None)
 
 
 def _standardised(observable: FlatGraph) -> tuple[np.ndarray, complex, float]:
@@ -120,4 +125,6 @@ def _off_diagonal(original: FlatGraph, simplified: Simplified) -> np.ndarray | N
     marks = np.isin(states, (1, 2)) & (original.cardinalities[simplified.variables] == 4)
     row_starts = starts_of(sizes)
     variable = row_of_each(row_starts)
-    return marks[np.minimum(np.arange(len(variable)) - row_starts[variable], 3), variable]
+    return np.asarray(
+        marks[np.minimum(np.arange(len(variable)) - row_starts[variable], 3), variable]
+    )

@@ -1,8 +1,7 @@
-"""What belief propagation tells of a graph: its fixed points, and how far to believe them."""
+"""The search for fixed points of belief propagation."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,21 +21,19 @@ _USUAL_SWEEPS = 25
 _TOLERANCE = 1e-5
 _FURTHER_STARTS = 5
 _SLICE_WORK = 0.05
-_LOG_LOCKED_ODDS = math.log(1e4)
 
 
-class Survey(NamedTuple):
-    """Round a loop, messages count the same evidence again and again.
+class FixedPoints(NamedTuple):
+    """The number of distinct fixed points, and the messages that guide the paths."""
 
-    They may so *lock* on one state, such as one word of a code. Paths that follow them keep only
-    its neighbours, and agree closely on too low a value.
-    """
-
-    fixed_points: int = 0
+    distinct: int = 0
     # The messages of the best fixed point, and those after one sweep each way.
     settled: np.ndarray = np.empty(0)
     early: np.ndarray = np.empty(0)
-    has_locked: bool = False
+    # The most that the sweeps between those two moved a variable's log odds. Round a loop, messages
+    # count one factor again and again, and may so polarise on one state, such as a codeword. Paths
+    # that follow them keep only its neighbours, and agree closely on too low a value.
+    polarisation: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,7 @@ class FirstSweeps(Propagation):
         return belief.Propagator(self.graph, damping=0)
 
 
-def survey(graph: FlatGraph, stream: Stream) -> Steps[Survey]:
+def search_fixed_points(graph: FlatGraph, stream: Stream) -> Steps[FixedPoints]:
     routine, generator = Propagation(graph), stream.generator()
     starts = belief.first_starts(graph, generator)
     [early] = yield from _run(FirstSweeps(graph), stream.child("early"), starts[:1], sweeps=2)
@@ -96,16 +93,15 @@ def survey(graph: FlatGraph, stream: Stream) -> Steps[Survey]:
     ends += yield from _run(routine, stream.child("further"), islice(further, _FURTHER_STARTS))
     points = belief.distinct(ends)
     messages = points[0].to_variable, early.to_variable
-    return Survey(len(points), *messages, _has_locked(graph, *messages))
+    return FixedPoints(len(points), *messages, _polarisation(graph, *messages))
 
 
-def _has_locked(graph: FlatGraph, settled: np.ndarray, early: np.ndarray) -> bool:
-    """Whether the later sweeps changed the odds of some variable's states enormously."""
+def _polarisation(graph: FlatGraph, settled: np.ndarray, early: np.ndarray) -> float:
     logs = np.log(np.maximum(np.abs([settled, early]), MESSAGE_FLOOR))
     starts = belief.belief_starts(graph)
     shifts = np.bincount(take_rows(starts, graph.scope_variables)[1], logs[0] - logs[1], starts[-1])
     ranges = np.maximum.reduceat(shifts, starts[:-1]) - np.minimum.reduceat(shifts, starts[:-1])
-    return bool(ranges.max(initial=0) > _LOG_LOCKED_ODDS)
+    return float(ranges.max(initial=0))
 
 
 def _run(

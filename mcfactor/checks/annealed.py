@@ -1,0 +1,64 @@
+"""Checks of `annealed`."""
+
+from mcfactor.checks.check import Criterion
+
+MAX_SPREAD = 0.6
+SKEWNESS_ERRORS = 3.0
+PEAK_VISITS = 30
+GAP_ERRORS = 4.0
+
+_MORE = "use more samples a path, or more time."
+
+DEAD_PATHS = Criterion(
+    "dead_paths",
+    "paths that reached no state with f ≠ 0",
+    0,
+    "one such path makes the spread of the log weights infinite",
+    "{value:.0f} of {paths} paths found no state with f ≠ 0, so such states are absent or hard to "
+    "reach: use more samples or time, or another estimator.",
+)
+LOG_WEIGHT_SPREAD = Criterion(
+    "log_weight_spread",
+    "standard deviation of the paths' log weights",
+    MAX_SPREAD,
+    "log-normal weights then have a skewness of 2.3, the most that the widened error covers",
+    "The paths differ by {value:.2f} nats, and {limit} is the limit: " + _MORE,
+)
+LOG_WEIGHT_SKEWNESS = Criterion(
+    "log_weight_skewness",
+    "skewness of the paths' log weights",
+    f"{SKEWNESS_ERRORS:g} √(6 / paths), or 1",
+    "normal log weights exceed it once in 300 times",
+    "A few paths found much more weight than the rest (skewness {value:.1f}): " + _MORE,
+)
+SAMPLES_FOR_PEAKS = Criterion(
+    "samples_for_peaks",
+    "samples a path",
+    f"{PEAK_VISITS} times the rarity of a table's largest entry to the power 1.5",
+    "the calibration study's tables with rare peaks",
+    "The paths may have missed a table's largest entries: use {limit:.2g} samples or more.",
+    at_least=True,
+)
+MISSED_WEIGHT = Criterion(
+    "missed_weight",
+    "nats by which an earlier stage or a probe shows ln Σ|f| to be larger",
+    f"{GAP_ERRORS:g} errors",
+    "Markov's inequality, for unbiased estimates of a positive sum",
+    "A check found the sum of |f| to be at least {value:.2g} nats larger, so the paths miss a "
+    "sector of states: use more samples or time, or another estimator.",
+)
+STAGE_DRIFT = Criterion(
+    "stage_drift",
+    "nats between the last stage and those before it",
+    f"{GAP_ERRORS:g} errors",
+    "Student's t",
+    "Longer paths moved the estimate by {value:.2g} nats: " + _MORE,
+)
+SECTORS_PROBED = Criterion(
+    "sectors_probed",
+    "1 once the probes for missed sectors have run, or where none is needed",
+    1,
+    "by definition",
+    "The run ended before its check for missed sectors: give it more time.",
+    at_least=True,
+)

@@ -1,0 +1,73 @@
+"""The checks of a trial's error bar."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcfactor.checks import frontier as criteria
+from mcfactor.checks.check import Check
+from mcfactor.checks.shared import path_checks
+from mcfactor.estimators.frontier.fixed_points import FixedPoints
+from mcfactor.estimators.frontier.trials import Trial
+
+_LOG_UNDERFLOW = math.log(1e-140)
+# Pilots with still fewer keys have heavier tails, and so errors that are too small.
+_COMPARABLE_KEY_RATIO = 16
+
+
+def checks_of(trial: Trial, earlier: Sequence[Trial], points: FixedPoints) -> list[Check]:
+    """From the trial itself, the earlier trials and the fixed points of belief propagation."""
+    integrand, graph = trial.integrand, trial.integrand.graph
+    if trial.is_exact:
+        underflowed = trial.tallies["underflowed"].any() or integrand.has_tiny_entries
+        matters = integrand.log_bound + _LOG_UNDERFLOW > trial.log_exact_error
+        return [criteria.UNDERFLOW(underflowed and matters)]
+    least_keys = max(
+        criteria.KEYS_FOR_A_ROW * trial.routines[0].largest_step[1],
+        criteria.MIN_POSITIVE_KEYS * trial.is_positive,
+    )
+    samples = math.ceil(least_keys / trial.paths)
+    checks = [
+        criteria.UNDERFLOW(integrand.has_tiny_entries),
+        criteria.FIXED_POINTS(points.distinct),
+        *path_checks(trial.log_abs),
+        criteria.TOTAL_KEYS(trial.keys * trial.paths, least_keys, samples=samples),
+    ]
+    if trial.candidate.basis == "centred":
+        checks.append(criteria.POLARISATION(points.polarisation))
+        # With many neighbours, countless faint keys can add up; the paths then agree, and err low.
+        if graph.arities[graph.arities > 1].sum() > criteria.DENSE_DEGREE * graph.variable_count:
+            checks.append(criteria.DENSE_SPREAD(trial.spread * math.sqrt(trial.keys)))
+    if trial.has_low_variance or not _is_noise_about_zero(trial, earlier):
+        checks.append(criteria.RELATIVE_SPREAD(trial.spread))
+    return checks + [check for pilot in earlier for check in _compared(trial, pilot)]
+
+
+def _is_noise_about_zero(trial: Trial, earlier: Sequence[Trial]) -> bool:
+    """Whether a wide spread is just noise about a Z near 0, which fell as the keys grew."""
+    fewer = [
+        each.log_deviation
+        for each in earlier
+        if each.keys < trial.keys and each.candidate.basis == trial.candidate.basis
+    ]
+    is_falling = len(fewer) > 0 and trial.log_deviation < min(fewer)
+    return not trial.is_positive and is_falling and not trial.dead_paths
+
+
+def _compared(trial: Trial, pilot: Trial) -> Iterator[Check]:
+    details = {"keys": pilot.keys, "log_z": pilot.mean.log_abs}
+    is_comparable = _COMPARABLE_KEY_RATIO * pilot.keys >= trial.keys
+    if pilot.is_positive:
+        # Positive paths err low as a rule, so only a higher pilot counts.
+        is_comparable = pilot.mean.log_abs > trial.mean.log_abs
+        if (median := float(np.median(pilot.log_abs))) > -math.inf:
+            yield criteria.PILOT_EXCESS(median - trial.mean.log_abs, **details)
+    if is_comparable and pilot.has_low_variance:
+        one, other = (
+            mean._replace(log_error=np.maximum(mean.log_error, trial.log_rounding))
+            for mean in (pilot.mean, trial.mean)
+        )
+        yield criteria.PILOT_GAP(one.errors_from(other), **details)

@@ -1,0 +1,95 @@
+"""What the shared parts give every estimator: tolerances, checks as data, and a place in auto."""
+
+import math
+import re
+import sys
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import mcfactor as mc
+from mcfactor.checks.catalog import check_names
+from mcfactor.estimators.exact.driving import outcome
+from mcfactor.estimators.protocol import Round
+from mcfactor.estimators.table import ESTIMATORS, Estimator
+from tests.jobs import posed
+
+GRAPH = mc.ising((4, 4), 0.2, field=0.1j)
+
+
+@pytest.fixture
+def example(monkeypatch):
+    """Enter the manual's example in the table, and give its source."""
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    [source] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    monkeypatch.setitem(sys.modules, "example", ModuleType("example"))
+    exec(source, vars(sys.modules["example"]))
+    monkeypatch.setitem(ESTIMATORS, "example", Estimator("example", "", contends=True))
+    return source
+
+
+def test_the_manuals_example_gets_tolerances_and_checks(example):
+    assert len(example.splitlines()) < 40
+    result = mc.estimate(GRAPH, "example", tolerance=0.003, seed=1)
+    assert (result.status, result.stopped_by) == ("ok", "tolerance")
+    assert abs(result.mc.z / mc.estimate(GRAPH).mc.z - 1) < 4 * result.rel_error.item() < 0.012
+    assert result.check_value.sel(check="paths") == 32
+
+
+def test_the_manuals_example_is_weighed_by_its_forecast(example, monkeypatch):
+    for name in ESTIMATORS.keys() - {"auto", "example", "annealed"}:
+        monkeypatch.delitem(ESTIMATORS, name)
+    tried = mc.estimate(GRAPH, tolerance=0.001, bins=False, seed=1).tried.item()
+    assert re.search(r"example: ok[^:]*forecast \d", tried)
+
+
+@pytest.mark.filterwarnings("ignore::mcfactor.UnreliableWarning")
+def test_a_result_is_unreliable_exactly_where_a_check_failed(tmp_path):
+    names = list(mc.available_estimators())
+    budgets = {"uniform": 30, "ogata_tanemura": 30, "annealed": 2, "frontier": 2}
+    result = mc.estimate(mc.ising((9, 9), 0.5), names, samples=budgets, seed=1)
+    result.to_netcdf(tmp_path / "result.nc")
+    result = xr.load_dataset(tmp_path / "result.nc")
+    failed = ~result.check_passed
+    assert (failed.any("check") == (result.status == "unreliable")).all()
+    assert 0 < failed.any("check").sum() < len(names)
+    assert result.check_limit.where(failed, 0).notnull().all()
+    summary = result.mc.summary()
+    assert all(name in summary for name in result.check[failed.any("estimator")].values)
+
+
+def test_checks_have_distinct_names():
+    assert len(set(check_names())) == len(check_names())
+
+
+def test_a_part_of_a_problem_is_computed_once_for_methods_that_take_turns():
+    problem, begun = posed(GRAPH)[0], []
+
+    def compute():
+        begun.append(1)
+        yield Round([])
+        yield Round([])
+        return math.pi
+
+    one, other = (problem.once("part", compute) for _ in range(2))
+    assert next(one) is next(other)
+    assert one.send([]) is other.send([])
+    with pytest.raises(StopIteration, match=r"3\.14"):
+        other.send([])
+    assert outcome(problem.once("part", compute)) == math.pi
+    assert begun == [1]
+
+
+def test_the_cost_of_resolving_is_never_promised():
+    """The average sign is tiny here, so no budget resolves it."""
+    graph = mc.grid((20, 20), [[1.5, 1], [1, 1j]])
+    results = [
+        mc.estimate(graph, "annealed", samples=8000, seed=seed, bins=False) for seed in range(3)
+    ]
+    for result in results:
+        assert result.status == "unresolved"
+        is_known = np.isfinite(result.work_to_resolve)
+        assert ("no upper limit" if is_known else "unknown") in result.reason.item()
