@@ -118,7 +118,8 @@ class FrontierSampling(Method[Level]):
             if keys > level.keys or self.request.samples:
                 return self._level_at(keys)
         # With no time or memory for more keys, more paths are all that is left.
-        if self.request.paths:
+        failed = self.answer.failed if self.answer else []
+        if self.request.paths or any(check.remedy != "paths" for check in failed):
             return None
         return level._replace(paths=level.paths * 3 // 2, adds_paths=True)
 
