@@ -1,0 +1,115 @@
+"""One sweep through some layers, as named arrays that can be stored and resumed at any step.
+
+Every front that it passes is kept, as a matrix-product state of unit norm, to guide the next sweep
+through the same layers in the opposite direction. The tensors of all fronts lie in one array,
+`tensors`, in the order of their making. `sites` has a row for each: its offset, and its shape as
+(bond made later, state, bond made earlier).
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcfactor.networks import _sweep
+from mcfactor.networks.program import Program
+
+Arrays = dict[str, np.ndarray]
+
+
+class Fronts(NamedTuple):
+    """Consecutive sites of one or more matrix-product states."""
+
+    sites: np.ndarray
+    tensors: np.ndarray
+
+    def last(self, count: int) -> "Fronts":
+        sites = self.sites[len(self.sites) - count :].copy()
+        first = sites[0, 0] if count else len(self.tensors)
+        sites[:, 0] -= first
+        return Fronts(sites, self.tensors[first:])
+
+    def tensor(self, site: int) -> np.ndarray:
+        offset, *shape = self.sites[site].tolist()
+        return self.tensors[offset : offset + math.prod(shape)].reshape(shape)
+
+
+class Room(NamedTuple):
+    """Joint states, each of which takes the square of the bond dimension in entries."""
+
+    # Of the largest carry, and of all carries of the largest layer.
+    carry: int
+    layer: int
+
+
+def no_fronts(dtype: np.dtype) -> Fronts:
+    return Fronts(np.zeros((0, 4), np.int64), np.zeros(0, dtype))
+
+
+def begin_sweep(
+    program: Program,
+    layers: range,
+    bond: int,
+    room: Room,
+    origin: Fronts,
+    guide: Fronts | None,
+    gradient_size: int = 0,
+) -> Arrays:
+    """From the front `origin`. A gradient needs a guide, of no larger bond dimension."""
+    dtype, known = origin.tensors.dtype, len(origin.sites)
+    count, states = program.site_totals[:, layers.stop] - program.site_totals[:, layers.start]
+    sites = np.zeros((known + count + 1, 4), np.int64)
+    sites[:known], sites[known, 0] = origin.sites, len(origin.tensors)
+    tensors = np.zeros(len(origin.tensors) + states * bond**2 + 1, dtype)
+    tensors[: len(origin.tensors)] = origin.tensors
+    cursor = np.zeros(_sweep.CURSOR_LENGTH, np.int64)
+    _sweep.begin(cursor, layers.start, known, len(guide.sites) if guide else 0)
+    if guide is None or not len(guide.sites):
+        # The loop tells a missing guide from one without sites by the length of its tensors.
+        guide = Fronts(np.zeros((1, 4), np.int64), np.zeros(int(guide is not None), dtype))
+    return {
+        "layers": np.array([layers.start, layers.stop], np.int64),
+        "bond": np.array(bond),
+        "cursor": cursor,
+        "sites": sites,
+        "tensors": tensors,
+        "guide_sites": guide.sites,
+        "guide": guide.tensors,
+        "stack": np.zeros(1 + room.layer * bond**2 * (len(guide.tensors) > 0), dtype),
+        "buffers": np.zeros((4 if gradient_size else 2, room.carry * bond**2), dtype),
+        "basis": np.zeros(room.carry * bond**2, dtype),
+        "norms": np.zeros(2 * room.carry * bond),
+        "gradient": np.zeros(gradient_size, dtype),
+        "discarded": np.zeros(1),
+        # By layer: the factor taken out of the front after, and the layer's value between its
+        # front before and the guide.
+        "mantissas": np.ones((2, len(layers)), dtype),
+        "log_scales": np.zeros((2, len(layers))),
+    }
+
+
+def fronts_of(sweep: Arrays) -> Fronts:
+    """All that a finished sweep passed, its origin first."""
+    sites = sweep["sites"]
+    return Fronts(sites[:-1], sweep["tensors"][: sites[-1, 0]])
+
+
+def layer_logs(sweep: Arrays) -> np.ndarray:
+    """The complex logarithms of a finished sweep's two numbers for each layer."""
+    with np.errstate(divide="ignore"):
+        return np.log(sweep["mantissas"] + 0j) + sweep["log_scales"]
+
+
+def log_overlap(one: Fronts, other: Fronts) -> complex:
+    """The complex ln of the sum of the product of two states on one front, with no conjugate."""
+    joined, log_total = np.ones((1, 1)), 0.0
+    for site in range(len(one.sites)):
+        first, second = one.tensor(site), other.tensor(site)
+        joined = (first @ joined).reshape(len(first), -1) @ second.reshape(len(second), -1).T
+        largest = np.abs(joined).max()
+        if largest < np.finfo(float).tiny:
+            return complex(-math.inf)
+        joined /= largest
+        log_total += math.log(largest)
+    return log_total + cmath.log(joined[0, 0])
