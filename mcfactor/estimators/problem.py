@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.protocol import Result, Round, Steps
 from mcfactor.estimators.request import Request
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.transforms.dual import dual_graph, dual_may_help
+from mcfactor.transforms.dual import DualPlan, dual_may_help
 from mcfactor.transforms.simplify import Simplified, simplify
 
 # The dual's entries are sums of numbers up to 1, so each is only known to about this much.
@@ -38,12 +38,18 @@ class Problem:
         """The request's observables, over the simplified graph's variables."""
         return tuple(map(self.simplified.restricted, self._request.observables))
 
-    @cached_property
-    def dual(self) -> Problem:
+    def dual(self) -> Steps[Problem]:
         """The Fourier dual. Raises RefusedError unless it is affordable and promises to help."""
+        return self.once("dual", self._dual)
+
+    def _dual(self) -> Steps[Problem]:
+        planning = partial(self._request.planning, "the dual")
+        yield from planning(*DualPlan.cost(self.graph))
         if not dual_may_help(self.graph):
             raise RefusedError("the dual promises neither a milder sign nor flatter weights")
-        dual = dual_graph(self.graph)
+        plan = DualPlan(self.graph)
+        yield from planning(*plan.table_cost)
+        dual = plan.graph()
         if (abs(dual.entries[dual.entries != 0]) < _LEAST_DUAL_ENTRY).any():
             raise RefusedError("rounding has taken most digits of some of the dual's entries")
         return Problem(dual, self._request)
@@ -61,5 +67,9 @@ class Problem:
                     self._under_way[name] = steps, steps.send(summaries)
         except StopIteration as end:
             self._results[name] = end.value
+        except RefusedError as refusal:
+            self._results[name] = refusal
+        if isinstance(self._results[name], RefusedError):
+            raise self._results[name]
         result: Result = self._results[name]
         return result

@@ -145,10 +145,12 @@ class Round:
     # The work from the start of this round until the job meets its request with a trusted
     # answer: None while pilots have yet to tell, and infinite where that looks out of reach.
     forecast: float | None = None
+    # Work that the job will do itself after this round, which "auto" weighs before it goes on.
+    planning: float = 0.0
 
     @property
     def work(self) -> float:
-        return sum(task.work for task in self.tasks)
+        return self.planning + sum(task.work for task in self.tasks)
 
     def answer(self, leading: Sequence[Arrays]) -> Answer | None:
         return self.report(leading) if self.report else None

@@ -138,7 +138,7 @@ def _tracked(method: Method[Level], steps: Steps[Result]) -> Steps[Result]:
         method.spent += inner.work
         if method.forecast is not None and forecast is not None:
             method.forecast = forecast - inner.work
-        return Round(inner.tasks, _report(inner, method.answer), forecast)
+        return replace(inner, report=_report(inner, method.answer), forecast=forecast)
 
     return with_rounds(steps, track)
 

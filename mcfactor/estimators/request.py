@@ -5,14 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mcfactor.errors import RefusedError
 from mcfactor.estimators.machine import Machine
-from mcfactor.estimators.protocol import Stream
+from mcfactor.estimators.protocol import Round, Steps, Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
 
 DEFAULT_PATHS = 32
 DEFAULT_TOLERANCE = 0.01
 DEFAULT_TIME_LIMIT = 60.0
+
+# Planning below these is lost beside the interpreter's own memory and time, and is always allowed.
+FREE_PLANNING_BYTES, _FREE_PLANNING_WORK = 2**24, 0.02
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,15 @@ class Request:
     def work_limit(self) -> float:
         """The work that can be expected to fit in the time limit."""
         return self.machine.work_in(self.time_limit)
+
+    def planning(self, purpose: str, memory: float, work: float) -> Steps[None]:
+        """Announce work that a job does on its own thread, or refuse it beyond the limits."""
+        if memory > FREE_PLANNING_BYTES:
+            self.machine.require_memory(memory, purpose)
+        if work > max(self.time_limit, 1.0):
+            raise RefusedError(f"{purpose} takes about {work:.2g} seconds: raise time_limit")
+        if work > _FREE_PLANNING_WORK:
+            yield Round([], planning=work)
 
     def log_target(self, log_z: float) -> float:
         """ln of the largest absolute error that meets a tolerance, given ln |Z|; -inf if none."""

@@ -31,3 +31,11 @@ def kernel_for(
         return table_kernel(terms, trees)
     sliced = None if trees or max_size < BIT_CHAINS else bit_kernel(terms)
     return sliced or odds_kernel(terms, trees) or table_kernel(terms, trees)
+
+
+def kernel_cost(graph: FlatGraph) -> tuple[float, float]:
+    """The peak bytes and the core-seconds of `kernel_for`, as measured on lattices."""
+    slots, states = len(graph.scope_variables), int(graph.cardinalities.sum(dtype=np.int64))
+    # Small tables cost mostly by their number.
+    tables, entries = min(graph.table_count, len(graph.entries) / 16), len(graph.entries)
+    return 300 * slots + 40 * (states + entries) + 3500 * tables, 1e-6 * slots + 1.2e-5 * tables

@@ -64,48 +64,69 @@ def dual(graph: FactorGraph) -> FactorGraph:
     >>> all((table > 0).all() for _, table in mc.dual(signed).factors)
     True
     """
-    return graph_of(dual_graph(flat_of(graph)))
+    return graph_of(DualPlan(flat_of(graph)).graph())
 
 
-def dual_graph(graph: FlatGraph, max_entries: int = MAX_ENTRIES) -> FlatGraph:
-    """The dual, unless its distinct tables would hold more than so many entries."""
-    if len(graph.scope_variables) > MAX_SLOTS:
-        raise RefusedError(
-            f"the dual would be huge: the scopes hold more than {MAX_SLOTS:,} variables in all"
-        )
-    spectra: dict[int, _Spectrum] = {}
-    exponent = 0
-    for batch in spectra_of(graph):
-        rows = map(_Spectrum, batch.values, batch.fixed.tolist(), batch.total.tolist())
-        spectra |= dict(zip(batch.tables.tolist(), rows, strict=True))
-        exponent += int(batch.exponents @ graph.table_uses[batch.tables])
-    flows, slots = _constraints(graph, spectra, max_entries)
-    if not flows.solve():
-        return flatten([], [((), 0.0)])
+class DualPlan:
+    """The dual's variables and scopes, from which the cost of its tables is known."""
 
-    scopes, table_index = [], []
-    patterns: dict[_Pattern, int] = {}
-    for table, own_slots in zip(graph.table_index.tolist(), slots, strict=True):
-        scope, forms = _frequencies(flows, spectra[table].fixed, own_slots)
-        shape = tuple(flows.cycle_moduli[cycle] for cycle in scope)
-        scopes.append(scope)
-        table_index.append(patterns.setdefault((table, shape, forms), len(patterns)))
-    sizes = [math.prod(shape) for _, shape, _ in patterns]
-    if sum(sizes) > max_entries:
-        raise RefusedError(
-            f"the dual would be huge: its tables need {sum(sizes):,} entries, "
-            f"and the limit is {max_entries:,}"
-        )
-    tables = [_table(spectra[table].values, shape, forms) for table, shape, forms in patterns]
-    return FlatGraph(
-        np.array(flows.cycle_moduli),
-        starts_of(np.array([len(scope) for scope in scopes], np.int64)),
-        np.array([cycle for scope in scopes for cycle in scope]),
-        np.array(table_index),
-        starts_of(np.array(sizes, np.int64)),
-        np.concatenate([np.empty(0), *tables]),
-        graph.log_scale + graph.log_state_count + exponent * math.log(2),
-    ).with_shared_tables()
+    def __init__(self, graph: FlatGraph) -> None:
+        if len(graph.scope_variables) > MAX_SLOTS:
+            raise RefusedError(
+                f"the dual would be huge: the scopes hold more than {MAX_SLOTS:,} variables in all"
+            )
+        self._spectra: dict[int, _Spectrum] = {}
+        exponent = 0
+        for batch in spectra_of(graph):
+            rows = map(_Spectrum, batch.values, batch.fixed.tolist(), batch.total.tolist())
+            self._spectra |= dict(zip(batch.tables.tolist(), rows, strict=True))
+            exponent += int(batch.exponents @ graph.table_uses[batch.tables])
+        self._log_scale = graph.log_scale + graph.log_state_count + exponent * math.log(2)
+        flows, slots = _constraints(graph, self._spectra, MAX_ENTRIES)
+        self._is_zero, self._cardinalities = not flows.solve(), flows.cycle_moduli
+        self._scopes: list[list[int]] = []
+        self._table_index: list[int] = []
+        self._patterns: dict[_Pattern, int] = {}
+        for table, own in (
+            () if self._is_zero else zip(graph.table_index.tolist(), slots, strict=True)
+        ):
+            scope, forms = _frequencies(flows, self._spectra[table].fixed, own)
+            pattern = table, tuple(flows.cycle_moduli[cycle] for cycle in scope), forms
+            self._scopes.append(scope)
+            self._table_index.append(self._patterns.setdefault(pattern, len(self._patterns)))
+        self._sizes = [math.prod(shape) for _, shape, _ in self._patterns]
+        if sum(self._sizes) > MAX_ENTRIES:
+            raise RefusedError(
+                f"the dual would be huge: its tables need {sum(self._sizes):,} entries, "
+                f"and the limit is {MAX_ENTRIES:,}"
+            )
+
+    @staticmethod
+    def cost(graph: FlatGraph) -> tuple[float, float]:
+        """The peak bytes and the core-seconds of making the plan, as measured on lattices."""
+        slots, entries = len(graph.scope_variables), len(graph.entries)
+        return 650 * slots + 150 * entries, 8e-6 * slots + 3e-7 * entries
+
+    @property
+    def table_cost(self) -> tuple[float, float]:
+        """The same for `graph`."""
+        return 150 * sum(self._sizes), 3e-7 * sum(self._sizes) + 3e-5 * len(self._sizes)
+
+    def graph(self) -> FlatGraph:
+        if self._is_zero:
+            return flatten([], [((), 0.0)])
+        tables = [
+            _table(self._spectra[k].values, shape, forms) for k, shape, forms in self._patterns
+        ]
+        return FlatGraph(
+            np.array(self._cardinalities),
+            starts_of(np.array([len(scope) for scope in self._scopes], np.int64)),
+            np.array([cycle for scope in self._scopes for cycle in scope]),
+            np.array(self._table_index),
+            starts_of(np.array(self._sizes, np.int64)),
+            np.concatenate([np.empty(0), *tables]),
+            self._log_scale,
+        ).with_shared_tables()
 
 
 def dual_may_help(graph: FlatGraph) -> bool:

@@ -22,6 +22,7 @@ from mcfactor.estimators.protocol import Job, Round, Steps, Task
 from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
 from mcfactor.samplers.bits import BIT_CHAINS
+from mcfactor.samplers.kernels import kernel_cost
 from mcfactor.statistics.status import RESOLVING_ERRORS
 
 # The first stage aims at this work, within these samples a path.
@@ -54,6 +55,9 @@ class PopulationAnnealing(Method[int]):
     def prepare(self) -> Steps[None]:
         """On a large graph each part takes a second or two, so empty rounds let a run stop."""
         request = self.request
+        yield from request.planning(
+            "planning annealing", *kernel_cost(self.problem.simplified.graph)
+        )
         self._graph = graph = with_levelled_zeros(self.problem.simplified.graph)
         self._tempering = Tempering.to(graph)
         self._sampler = "gibbs" if request.sampler == "auto" else request.sampler

@@ -94,9 +94,11 @@ def _on_the_graph(name: str, problem: Problem, request: Request) -> Job:
 
 
 def _on_the_dual(name: str, problem: Problem, request: Request) -> Job:
-    stream, bins = request.stream.child("dual"), phase_bins(problem.dual.graph)
+    dual = yield from problem.dual()
+    stream, bins = request.stream.child("dual"), phase_bins(dual.graph)
     request = replace(request, stream=stream, bins=bins, wants_bins=False)
-    return rewritten(_on_the_graph(name, problem.dual, request), partial(_only_z, problem.graph))
+    job = _on_the_graph(name, dual, request)
+    return (yield from rewritten(job, partial(_only_z, problem.graph)))
 
 
 def _only_z(graph: FlatGraph, answer: Answer) -> Answer:

@@ -25,7 +25,7 @@ from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.samplers.bits import BIT_CHAINS
-from mcfactor.samplers.kernels import kernel_for
+from mcfactor.samplers.kernels import kernel_cost, kernel_for
 from mcfactor.samplers.reach import moves_connect
 from mcfactor.samplers.starts import NoValidState
 
@@ -75,6 +75,7 @@ class Averaging(Method[int]):
     def prepare(self) -> Steps[None]:
         """Uniform draws are always made, and a pilot always run, since each checks the other."""
         graph, formulas, bins = self.problem.simplified.graph, self._formulas, self._formulas.bins
+        yield from self.request.planning("planning the samplers", *kernel_cost(graph))
         needs_chains = formulas.by_chains or formulas.counts_by_chains
         sampler = "tree" if self.request.sampler == "tree" else "gibbs"
         kernel = kernel_for(graph, sampler, bins, max_size=BIT_CHAINS if needs_chains else 0)

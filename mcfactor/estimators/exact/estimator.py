@@ -35,6 +35,8 @@ _FORECAST_STAKE = 2.0  # a forecast searches as if so many seconds were at stake
 def job(problem: Problem, request: Request) -> Job:
     work = request.work_limit if request.work_limit < math.inf else WORK_WITHOUT_LIMIT
     limits, simple = Limits(work, request.machine.memory), problem.simplified
+    slots = len(simple.graph.scope_variables)
+    yield from request.planning("the search for an elimination order", 60 * slots, 4e-7 * slots)
     own = network = Network(simple.graph, limits, request.stream.child("own"))
     if request.wants_marginals:
         estimate = yield from moments.marginals(simple, limits, request.stream)

@@ -9,7 +9,20 @@ from mcfactor.estimators.frontier.candidates import PLAIN, Candidate, Candidates
 from mcfactor.estimators.frontier.paths import MOST_KEYS, PathRoutine
 from mcfactor.estimators.frontier.trials import Trial
 from mcfactor.estimators.machine import Machine
+from mcfactor.estimators.request import FREE_PLANNING_BYTES
+from mcfactor.graph.flat import FlatGraph
 from mcfactor.statistics.tails import MIN_PATHS
+
+# Pilots plan further routes and guides, which take about this many times the first one's memory.
+_PILOT_PLANS = 3
+
+
+def planning_cost(graph: FlatGraph) -> tuple[float, float]:
+    """The peak bytes and core-seconds of the messages and one route, as measured on lattices."""
+    messages = int(graph.cardinalities[graph.scope_variables].sum()) + int(
+        graph.cardinalities.sum()
+    )
+    return 350 * messages, 8e-7 * messages
 
 
 class Costs:
@@ -29,6 +42,11 @@ class Costs:
     def path_work(self, candidate: Candidate, keys: int) -> float:
         """The work of one path, which has a task for each observable."""
         return self.work(candidate, keys) * len(self._candidates.routines(candidate))
+
+    @property
+    def allows_pilots(self) -> bool:
+        memory = _PILOT_PLANS * planning_cost(self._routine(PLAIN).graph)[0]
+        return memory <= max(self._machine.memory, FREE_PLANNING_BYTES)
 
     def exact_keys(self) -> int:
         """Keys enough for every state of the widest frontier, or more than a path may have."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.frontier.candidates import PLAIN, Candidate, Candidates, checked_options
 from mcfactor.estimators.frontier.checks import checks_of
-from mcfactor.estimators.frontier.costs import Costs
+from mcfactor.estimators.frontier.costs import Costs, planning_cost
 from mcfactor.estimators.frontier.fixed_points import FixedPoints, search_fixed_points
 from mcfactor.estimators.frontier.integrand import integrand_of
 from mcfactor.estimators.frontier.paths import key_limit
@@ -43,6 +43,9 @@ class FrontierSampling(Method[Level]):
 
     def prepare(self) -> Steps[None]:
         options = checked_options(self.request.options.get("frontier", {}))
+        yield from self.request.planning(
+            "planning frontier", *planning_cost(self.problem.simplified.graph)
+        )
         self._integrand = integrand = integrand_of(self.problem)
         search = partial(search_fixed_points, integrand.graph, self.request.stream.child("survey"))
         self._points = FixedPoints()
@@ -175,6 +178,8 @@ class FrontierSampling(Method[Level]):
         return work <= max(self.forecast or 0, FEW_PATHS * self._costs.path_work(self._best, keys))
 
     def _pilots_pay(self, keys: int) -> bool:
+        if not self._costs.allows_pilots:
+            return False
         count = len(self._candidates.neighbours(self._best))
         cost = count * _PILOT_PATHS * self._costs.work(self._best, keys)
         if self.request.samples:  # not by the paths, so that more of them extend a checkpoint
