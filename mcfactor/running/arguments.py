@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.errors import InputError
-from mcfactor.estimators.machine import REFERENCE_CORES, Machine
+from mcfactor.estimators.machine import Machine
 from mcfactor.estimators.protocol import Stream
 from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, DEFAULT_TOLERANCE, Request
 from mcfactor.estimators.table import ESTIMATORS
@@ -51,6 +51,8 @@ class Arguments:
     bins: str | int | bool
     options: dict[str, dict[str, Any]]
     threads: int
+    # Those that one job can count on, which decide what its time limit admits.
+    cores: int
     memory_limit: int
     executor: Any
     checkpoint: Path | None
@@ -76,7 +78,7 @@ class Arguments:
         return Request(
             stream=Stream(self.seed, (name, *self.place, *place)),
             bins=bins,
-            machine=Machine(REFERENCE_CORES, self.memory_limit),
+            machine=Machine(self.cores, self.memory_limit),
             wants_bins=self.bins is not False,
             samples=self.samples.get(name),
             paths=self.paths,
@@ -94,6 +96,7 @@ class Arguments:
             self,
             bins=(point.sectors or "auto") if self.bins == "auto" else self.bins,
             threads=1,
+            cores=1,
             progress=self.progress or False,
             place=("point", point.number),
         )
@@ -152,6 +155,9 @@ def check_arguments(
     if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
         raise InputError(f"checkpoint must be a path, not {checkpoint!r}")
     path = None if checkpoint is None else Path(checkpoint).expanduser().resolve()
+    threads = whole_number(
+        usable_cores() if threads is None else threads, "threads", 1, MAX_THREADS
+    )
     checked = Arguments(
         estimator=names[0] if isinstance(estimator, str) else names,
         samples=_samples(samples, names),
@@ -164,9 +170,8 @@ def check_arguments(
         counts=_counts(counts),
         bins=_bins(bins),
         options=_options(options),
-        threads=whole_number(
-            usable_cores() if threads is None else threads, "threads", 1, MAX_THREADS
-        ),
+        threads=threads,
+        cores=min(threads, usable_cores()) if executor is None else threads,
         memory_limit=checked_memory_limit(memory_limit),
         executor=executor,
         checkpoint=path,

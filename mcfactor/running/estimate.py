@@ -78,7 +78,8 @@ def estimate(
     options : mapping, optional
         Experts' settings by estimator, such as ``{"boundary": {"bond": 32}}``.
     threads : int, optional
-        By default, the cores that the process may use. The result does not depend on it. For an
+        By default, the cores that the process may use. It decides how much work fits
+        `time_limit`; beyond that, the result does not depend on it. For an
         executor that does not tell its size, this is taken as its number of workers.
     memory_limit : float or str, optional
         Bytes, or a size such as ``"4GB"``. By default half of the machine's or container's.
