@@ -12,7 +12,7 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.results.reason import reason_of, work_to_resolve
 from mcfactor.statistics.means import LogValue
-from mcfactor.statistics.status import UPPER_LIMIT_ERRORS
+from mcfactor.statistics.status import UPPER_LIMIT_ERRORS, is_resolved
 
 # What a variable lacks here takes the schema's value for a missing one.
 Row = dict[str, Any]
@@ -26,7 +26,10 @@ def row_of(answer: Answer) -> Row:
     row["reason"] = reason_of(answer)
     if not (estimate := answer.estimate):
         return row
-    row |= _z_fields(estimate.z) | _check_fields(answer.all_checks) | _ratio_fields(estimate)
+    # Paths that all died prove nothing, and -inf would say that they do.
+    is_unknown = answer.failed and estimate.z.log_abs == -math.inf
+    z = LogValue(math.nan, math.nan, math.nan) if is_unknown else estimate.z
+    row |= _z_fields(z) | _check_fields(answer.all_checks) | _ratio_fields(estimate)
     row |= {"error_kind": estimate.error_kind, "work_to_resolve": work_to_resolve(answer)}
     parts = estimate.unsigned, estimate.bins, estimate.counts, estimate.paths, estimate.bin_paths
     for part in (*parts, estimate.diagnostics):
@@ -70,5 +73,8 @@ def _ratio_fields(estimate: Estimate) -> Row:
 
 def _parts(ratios: Ratios, z: LogValue) -> Row:
     is_unknown = np.isnan(ratios.values) | (z.log_abs == -math.inf)
-    parts = {"real": ratios.values.real, "imag": ratios.values.imag, "error": ratios.errors}
+    # A ratio whose denominator may be 0 has no bounded confidence region (Fieller, 1954).
+    is_bounded = is_resolved(z.log_abs, z.log_error) | (ratios.errors == 0)
+    errors = np.where(is_bounded, ratios.errors, math.inf)
+    parts = {"real": ratios.values.real, "imag": ratios.values.imag, "error": errors}
     return {part: np.where(is_unknown, math.nan, values) for part, values in parts.items()}

@@ -15,7 +15,8 @@ from mcfactor.checks.catalog import check_names
 from mcfactor.estimators.exact.driving import outcome
 from mcfactor.estimators.protocol import Round
 from mcfactor.estimators.table import ESTIMATORS, Estimator
-from tests.jobs import posed
+from mcfactor.results.fields import row_of
+from tests.jobs import answer_with, posed
 
 GRAPH = mc.ising((4, 4), 0.2, field=0.1j)
 
@@ -40,8 +41,8 @@ def test_the_manuals_example_gets_tolerances_and_checks(example):
 
 
 def test_the_manuals_example_is_weighed_by_its_forecast(example, monkeypatch):
-    for name in ESTIMATORS.keys() - {"auto", "example", "annealed"}:
-        monkeypatch.delitem(ESTIMATORS, name)
+    entries = {name: ESTIMATORS[name] for name in ("annealed", "example")}
+    monkeypatch.setattr("mcfactor.estimators.auto.contenders.ESTIMATORS", entries)
     tried = mc.estimate(GRAPH, tolerance=0.001, bins=False, seed=1).tried.item()
     assert re.search(r"example: ok[^:]*forecast \d", tried)
 
@@ -93,3 +94,16 @@ def test_the_cost_of_resolving_is_never_promised():
         assert result.status == "unresolved"
         is_known = np.isfinite(result.work_to_resolve)
         assert ("no upper limit" if is_known else "unknown") in result.reason.item()
+
+
+def test_a_mean_over_an_unresolved_z_has_no_finite_error():
+    graph = mc.grid((12, 12), [[1, 1], [1, 0]], site_factor=[1, -0.1 + 0.1j])
+    spins = {"M": [((site,), [1, -1]) for site in range(144)]}
+    result = mc.expect(graph, spins, "annealed", samples=3000, seed=0)
+    assert result.status == "unresolved"
+    assert result.mean_error == result.variance_error == math.inf
+
+
+def test_paths_that_all_died_do_not_pass_for_a_proved_zero():
+    row = row_of(answer_with(-math.inf, 0, math.nan, failure="Every path gave 0."))
+    assert np.isnan([row["log_z"], row["phase"], row["log_z_upper"]]).all()

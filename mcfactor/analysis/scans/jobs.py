@@ -39,7 +39,7 @@ class PointJobs:
         batch: Batch | None,
         quantities: Quantities | None = None,
     ) -> None:
-        # Points run side by side, but the earliest still gets a second core whenever it can use one.
+        # Points run side by side, but the earliest still gets a second core where it can use one.
         cores = max(min(arguments.cores, 2), arguments.cores // len(points))
         self._points, self._arguments, self._bins = points, replace(arguments, cores=cores), bins
         self._batch, self._quantities = batch, quantities

@@ -115,7 +115,8 @@ def test_dead_paths_do_not_show_that_z_is_zero():
     factors += [((bit, (bit + 1) % 30, (bit + 7) % 30 + 30), even) for bit in range(30)]
     options = {"frontier": {"order": "given", "basis": "indicator", "look_ahead": 0}}
     result = frontier(mc.FactorGraph([2] * 60, factors), samples=20, options=options)
-    assert (result.log_z, result.status) == (-math.inf, "unreliable")
+    assert math.isnan(result.log_z)
+    assert result.status == "unreliable"
 
 
 def test_a_rare_heavy_entry_is_flagged_when_keys_are_too_few_to_meet_it():
@@ -149,7 +150,8 @@ def test_a_zero_from_dead_paths_is_explained_beside_a_second_sector():
     magnet = list(mc.ising((6, 6), 1.5, 0.01).factors)
     graph = mc.FactorGraph([2] * 36 + [3] * 80, magnet + colouring)
     result = frontier(graph, samples=2, options={"frontier": {"basis": "indicator"}})
-    assert (result.status, result.log_z) == ("unreliable", -math.inf)
+    assert math.isnan(result.log_z)
+    assert result.status == "unreliable"
     assert "does not show that Z is 0" in result.reason.item()
     assert "different places" in result.reason.item()
 
