@@ -159,7 +159,7 @@ def _row(experiment: Experiment, row: xr.Dataset, annealed: xr.Dataset, exact: x
         f"{row['samples_used'].max().item():.0e}".replace("e+0", "e"),
         experiment.printed + ("*" if is_misprinted else " "),
         with_error(*experiment.value(row)),
-        # A bin's status is that of its sum; a count from uniform draws has no weights to doubt.
+        # A bin's status is that of its sum; a count from uniform draws has no weights to check.
         "(count)" if experiment.is_count else row["bin_status"].sel(phase_bin=_BIN).item(),
         with_error(*experiment.value(annealed)),
         f"{true_value:.6f}",

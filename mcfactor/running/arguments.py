@@ -91,7 +91,7 @@ class Arguments:
         )
 
     def at(self, point: ScanPoint) -> Arguments:
-        """The scan has the threads and the progress bar, and its points share their bins."""
+        """The arguments at one point of a scan, which itself has the threads and progress bar."""
         return replace(
             self,
             bins=(point.sectors or "auto") if self.bins == "auto" else self.bins,

@@ -38,7 +38,10 @@ def single_threaded_blas() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(scipy_is_loaded: bool) -> list[Any]:
-    """Searching costs milliseconds, so it is only repeated once SciPy has brought its own BLAS."""
+    """The loaded BLAS libraries.
+
+    Searching costs milliseconds, so it is only repeated once SciPy has brought its own BLAS.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -12,7 +12,7 @@ _held_lock = threading.Lock()
 
 
 class FileLock:
-    """Raises BlockingIOError where the path is locked already."""
+    """An exclusive lock on a path. Raises BlockingIOError where the path is locked already."""
 
     def __init__(self, path: Path) -> None:
         self._path = path.with_name(path.name + ".lock")

@@ -26,7 +26,10 @@ class _OpenRound:
 
 
 class JobState:
-    """Only the scheduler's thread changes a job; any thread may ask for its answer or progress."""
+    """A job with its current round, its clock and its record.
+
+    Only the scheduler's thread changes a job; any thread may ask for its answer or progress.
+    """
 
     def __init__(self, job: Job, time_limit: float, method: str) -> None:
         self.time_limit = self.deadline = time_limit
@@ -63,7 +66,10 @@ class JobState:
 
     @property
     def needs_plan(self) -> bool:
-        """Finished tasks always go to the job, but an empty round waits if the time is spent."""
+        """Whether the job should plan its next round now.
+
+        Finished tasks always go to the job, but an empty round waits if the time is spent.
+        """
         if self._started and not (self.round.tasks or self._is_replay) and self.seconds_left <= 0:
             return False
         return not (self.finished or self.waiting or self.under_way)

@@ -1,4 +1,4 @@
-"""What the runner remembers of tasks: their states, and for a checkpoint their summaries too."""
+"""The stored states and summaries of tasks, and the names under which a checkpoint holds them."""
 
 import hashlib
 import weakref
@@ -37,7 +37,7 @@ _routine_digests: weakref.WeakKeyDictionary[Routine, str] = weakref.WeakKeyDicti
 
 
 def stored_name(task: Task) -> str:
-    """A name from all that decides the outcome, so a stored one never answers another task."""
+    """A task's name in a checkpoint: a digest of all that decides its outcome."""
     routine = task.routine
     if routine not in _routine_digests:
         # Release 0.1.0 stored no revision, and all its routines were at the first.

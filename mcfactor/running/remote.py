@@ -34,7 +34,10 @@ _CANCELLED = "the executor cancelled a task: it was closed or restarted, or lost
 
 @dataclass
 class _Parcel:
-    """One opaque argument, since Dask looks inside lists and dicts for tasks of its own."""
+    """A bundle of tasks on its way to a worker.
+
+    One opaque argument, since Dask looks inside lists and dicts for tasks of its own.
+    """
 
     token: str
     routine: bytes | None

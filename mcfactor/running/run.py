@@ -218,7 +218,7 @@ class Run:
 
 
 def answers_of(jobs: Sequence[JobState], arguments: Arguments) -> list[Answer]:
-    """Run the jobs to their end, for a caller that needs no dataset and judges for itself."""
+    """Run the jobs to their end and return their answers, without a dataset or warnings."""
     return Run(jobs, lambda _: xr.Dataset(), arguments)._await(math.inf) or []
 
 

@@ -14,7 +14,7 @@ class ScanPoint:
     sectors: int | None
 
     def next_seed(self) -> int:
-        """For a run that names none. Each gets another, so runs at one point are independent."""
+        """A new seed for a run that was given none, so that runs at one point are independent."""
         return int(self.seeds.integers(2**53))
 
 

@@ -23,7 +23,9 @@ class _Bundle:
 
 
 class Scheduler:
-    """Earlier jobs go first; a later one gets only workers that would otherwise be idle.
+    """Hands the tasks of several jobs to the workers.
+
+    Earlier jobs go first; a later one gets only workers that would otherwise be idle.
 
     A job's clock runs while it plans or has a task under way, so each gets its whole time limit.
     """

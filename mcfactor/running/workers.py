@@ -17,7 +17,7 @@ from mcfactor.running.blas import single_threaded_blas
 
 @dataclass
 class Attempt:
-    """A task on its way through a worker, which fills in how far it got."""
+    """A task as handed to a worker, which fills in its state, progress and summary."""
 
     stream: Stream
     arguments: Mapping[str, Any]

@@ -27,7 +27,7 @@ _ROUNDING = 1e-12  # between couplings that are meant to be equal
 
 @dataclass(frozen=True, eq=False)
 class BitKernel(Kernel):
-    """_bits.pyx runs it. Couplings and fields have three parts: ln|f|, ln base and zeros."""
+    """The data of _bits.pyx. Couplings and fields have three parts: ln|f|, ln base and zeros."""
 
     coupling: np.ndarray
     # The sites in the order of a sweep, in runs that share a degree and a field.
@@ -51,7 +51,7 @@ class BitKernel(Kernel):
 
 
 def bit_kernel(terms: Terms) -> BitKernel | None:
-    """For a binary pairwise graph; None if its couplings differ, or its terms do too much."""
+    """The kernel of a binary pairwise graph; None if couplings differ or terms cost too much."""
     graph, count = terms.graph, terms.graph.variable_count
     target = polynomial(graph, np.array([terms.log_f, terms.log_base, terms.zeros]))
     if (shared := _with_one_coupling(target)) is None:

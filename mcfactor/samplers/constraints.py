@@ -21,7 +21,10 @@ def constrained_variables(graph: FlatGraph) -> np.ndarray:
 
 
 def without_one_state_axes(graph: FlatGraph) -> FlatGraph:
-    """The same variables and entries. A scope is then no longer than log2 of its table's size."""
+    """The same graph, with variables of one state removed from every scope.
+
+    The same variables and entries. A scope is then no longer than log2 of its table's size.
+    """
     kept = graph.cardinalities[graph.scope_variables] > 1
     if kept.all():
         return graph

@@ -21,7 +21,7 @@ _PADDING = 16  # for a last partial vector
 
 @dataclass(frozen=True, eq=False)
 class OddsKernel(Kernel):
-    """_odds.pyx runs it; _schedule.pxd describes the nodes, branches, links and trees."""
+    """The data of _odds.pyx; _schedule.pxd describes the nodes, branches, links and trees."""
 
     nodes: np.ndarray
     branches: np.ndarray
@@ -48,7 +48,7 @@ class OddsKernel(Kernel):
 
 
 def odds_kernel(terms: Terms, trees: bool) -> OddsKernel | None:
-    """For a binary pairwise graph; None if it has zeros, or odds beyond the range of floats."""
+    """The kernel of a binary pairwise graph; None with zeros, or odds that overflow a float."""
     if terms.graph.has_zeros:
         return None
     target = polynomial(terms.graph, np.array([terms.log_f, terms.log_base]))

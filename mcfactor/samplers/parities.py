@@ -21,7 +21,9 @@ COEFFICIENT_DUST = 2.0**-44
 
 @dataclass(frozen=True, eq=False)
 class Parities:
-    """Each channel is ``constant + Σ coefficients[kind] · (plane[first] xor plane[second])``.
+    """Sums over the factors, written with parities of bit planes.
+
+    Each channel is ``constant + Σ coefficients[kind] · (plane[first] xor plane[second])``.
 
     The planes are the variables, then one that is always 0, then for each row of `derived` the
     xor of two earlier planes.
@@ -151,7 +153,7 @@ def _forks(pairs: np.ndarray) -> np.ndarray:
 
 
 def _distinct_pairs(parities: Parities) -> tuple[np.ndarray, np.ndarray]:
-    """Sorted, with the later plane first; and each term's place among them."""
+    """The distinct pairs of planes, sorted, the later first; and each term's place among them."""
     later = np.maximum(parities.first, parities.second).astype(np.int64)
     codes = later << 32 | np.minimum(parities.first, parities.second)
     codes, pair_of = np.unique(codes, return_inverse=True)

@@ -14,7 +14,7 @@ from mcfactor.samplers.terms import Terms
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """The coefficients have a column for each kind of value that is summed."""
+    """A quadratic polynomial, with a column of coefficients for each value that is summed."""
 
     constant: np.ndarray
     fields: np.ndarray
@@ -28,7 +28,7 @@ def is_binary_pairwise(graph: FlatGraph) -> bool:
 
 
 def polynomial(graph: FlatGraph, values: np.ndarray) -> Polynomial:
-    """`values` has rows that run over the graph's entries."""
+    """The polynomial of `values`, whose rows run over the graph's entries."""
     first = graph.table_start[graph.table_index]
     scoped, paired = graph.arities > 0, graph.arities == 2
     edges = graph.scope_variables[graph.scope_start[:-1][paired, None] + [0, 1]]

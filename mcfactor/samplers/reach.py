@@ -23,7 +23,7 @@ def moves_connect(graph: FlatGraph, blocks: np.ndarray) -> bool:
 
     A variable may have a safe state, to which it can always go, as an empty site does among hard
     squares. With those variables out of the way, a constraint whose others lie in one block is no
-    obstacle. Clusters of constraints that are left in doubt are enumerated, if they are small.
+    obstacle. Clusters of constraints that remain are enumerated, if they are small.
     """
     if not graph.has_zeros:
         return True
@@ -33,12 +33,12 @@ def moves_connect(graph: FlatGraph, blocks: np.ndarray) -> bool:
     variables, factors = variables[unsafe], factors[unsafe]
     straddles = (np.diff(factors) == 0) & (np.diff(blocks[variables]) != 0)
     clusters = component_labels(constraints)
-    in_doubt = np.unique(clusters[variables[1:][straddles]])
-    log_sizes = np.bincount(clusters, np.log(constraints.cardinalities))[in_doubt]
-    if len(in_doubt) > _MAX_CLUSTERS or np.logaddexp.reduce(log_sizes) > math.log(_MAX_STATES):
+    unproved = np.unique(clusters[variables[1:][straddles]])
+    log_sizes = np.bincount(clusters, np.log(constraints.cardinalities))[unproved]
+    if len(unproved) > _MAX_CLUSTERS or np.logaddexp.reduce(log_sizes) > math.log(_MAX_STATES):
         return False
     return all(
-        _connects(constraints, np.flatnonzero(clusters == each), blocks) for each in in_doubt
+        _connects(constraints, np.flatnonzero(clusters == each), blocks) for each in unproved
     )
 
 

@@ -27,7 +27,7 @@ _WIDEST_SPAN = len(_LOOK_UP_WORK) - 1
 
 @dataclass(frozen=True, eq=False)
 class TableKernel(Kernel):
-    """_tables.pyx runs it; _schedule.pxd describes the nodes, branches, links and trees."""
+    """The data of _tables.pyx; _schedule.pxd describes the nodes, branches, links and trees."""
 
     graph: FlatGraph
     nodes: np.ndarray

@@ -78,14 +78,14 @@ def checks_of(
 
 
 def chain_gap(by_chains: LogValue, by_draws: LogValue, draws_trusted: bool) -> Check:
-    """Uniform draws err low, so only trusted ones can show that the chains' sum is too high."""
+    """Compare the two sums of |f|. Draws err low, so only trusted ones can refute a high one."""
     gap = by_draws.log_abs - by_chains.log_abs
     error = math.hypot(by_chains.rel_error, by_draws.rel_error)
     return criteria.CHAIN_GAP((abs(gap) if draws_trusted else gap) / error, gap=abs(gap))
 
 
 def _of_draws(bins: PhaseBins, pooled: Pooled, draws: Tallies, pilot: Pilot | None) -> Weights:
-    """The sum of |f| over the draws should miss little of where the pilot's chains go."""
+    """The weights |f| of the uniform draws, and what they miss of the pilot chains' states."""
     missed, shares = np.zeros(bins.count), pooled.shares
     if pilot:
         visited = np.rint(pilot.phase * (1 if bins.exact else bins.count)).astype(int) % bins.count
@@ -104,7 +104,7 @@ def _of_draws(bins: PhaseBins, pooled: Pooled, draws: Tallies, pilot: Pilot | No
 
 
 def _of_chains(pooled: Pooled, draws: Tallies, chains: Tallies, pilot: Pilot) -> Weights:
-    """The sum of 1 / |f| over the chains is a count, of which uniform draws show every part."""
+    """The weights 1 / |f| of the chains, and what they miss of the uniform draws' states."""
     drawn = draws.hits[:-1]
     unreached = zip(draws.histograms, -chains.log_tops[:-1], strict=True)
     missed = np.array([histogram.share_below(log_least) for histogram, log_least in unreached])
@@ -121,7 +121,7 @@ def _weights(
     shares: np.ndarray,
     largest_shares: np.ndarray,
 ) -> Weights:
-    """Add the whole, to which a bin brings its share; for what is missed, the largest likely."""
+    """Append the row for the whole sum. What it misses is weighed by the largest likely shares."""
     spread = (shares**2 / np.maximum(effective, 1)).sum()
     all_missed = (largest_shares * np.where(effective < _RARE_BIN, 1, missed)).sum()
     histograms = [*tallies.histograms, tallies.pooled_histogram]

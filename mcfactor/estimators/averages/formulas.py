@@ -13,7 +13,7 @@ from mcfactor.samplers.tally import HITS, IMAG, LOG_TOP, REAL, WEIGHT
 
 
 class BinValues(NamedTuple):
-    """Bins are the first axis, and only the counts have the zero bin. What no sample hit is 0."""
+    """Values by bin, on the first axis; only the counts have the zero bin. An unhit bin is 0."""
 
     log_count: np.ndarray
     log_unsigned: np.ndarray
@@ -39,7 +39,7 @@ class Formulas:
         return isinstance(self.counts, str) and self.counts == "uniform"
 
     def values(self, draws: np.ndarray, chains: np.ndarray | None = None) -> BinValues:
-        """From the two kinds of sums, each shaped (column, bin, ...)."""
+        """The bins' values, from the draws' and the chains' sums, shaped (column, bin, ...)."""
         with np.errstate(divide="ignore", invalid="ignore"):
             main = chains if self.by_chains and chains is not None else draws
             log_count, sums = self._log_counts(draws, chains, main[HITS].shape), main[:, :-1]
@@ -70,7 +70,7 @@ class Formulas:
 
 
 def _unit_phases(bins: PhaseBins) -> np.ndarray:
-    """exp(i phase) of each bin, with no rounding dust on the axes."""
+    """exp(i phase) of each bin, with parts that are only rounding set to 0."""
     phases = np.exp(1j * bins.phases)
     real, imag = (np.where(np.abs(part) < 1e-15, 0, part) for part in (phases.real, phases.imag))
     return real + 1j * imag

@@ -63,7 +63,7 @@ def averaging_job(
 
 
 class Averaging(Method[int]):
-    """A level is the samples of each path, which has a task for each kind of sample needed."""
+    """The paper's averages. A level is the number of samples on each path."""
 
     def __init__(
         self, problem: Problem, request: Request, formulas: Formulas, burn_in: int | None
@@ -73,7 +73,7 @@ class Averaging(Method[int]):
         self._paths, self._done = request.paths or DEFAULT_PATHS, 0
 
     def prepare(self) -> Steps[None]:
-        """Uniform draws are always made, and a pilot always run, since each checks the other."""
+        """Build the uniform sampler and run the pilot chains. Each checks the other."""
         graph, formulas, bins = self.problem.simplified.graph, self._formulas, self._formulas.bins
         yield from self.request.planning("planning the samplers", *kernel_cost(graph))
         needs_chains = formulas.by_chains or formulas.counts_by_chains

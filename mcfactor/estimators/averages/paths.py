@@ -37,7 +37,7 @@ _DRAWN = ("sums", "levels", "random", "done")
 
 @dataclass(frozen=True, eq=False)
 class Path(Routine):
-    """Samples are drawn in segments that end at fixed stops: the marks, and every stride."""
+    """One path, drawn in segments that end at the trace's marks and at every stride."""
 
     graph: FlatGraph
     bins: PhaseBins

@@ -34,7 +34,7 @@ _LOG_ABS, _PHASE, _OVERLAP = range(3)
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """What the second half of the run showed."""
+    """The states and the mixing statistics of the second half of a pilot run."""
 
     # Shaped (chain, sweep); the phase is as the kernel measures it.
     log_abs: np.ndarray
@@ -54,14 +54,14 @@ class Pilot:
 
     @property
     def burn_in(self) -> int:
-        """Short for chains that do not mix, since no length would make them trusted."""
+        """The sweeps to discard; few if the chains do not mix, since no number would help."""
         return (
             math.ceil(_TIMES_TO_BURN * self.autocorrelation_time) if self.mixes else _FIRST_SWEEPS
         )
 
 
 def run_pilot(routine: PilotRun, stream: Stream, until_mixed: bool) -> Steps[Pilot]:
-    """Raises NoValidState where the chains cannot start."""
+    """Run chains, doubling their length until they mix. Raises NoValidState if none starts."""
     done, sweeps = 0, _FIRST_SWEEPS
     while True:
         work = (sweeps - done) * routine.sweep_work
@@ -79,7 +79,7 @@ def run_pilot(routine: PilotRun, stream: Stream, until_mixed: bool) -> Steps[Pil
 
 @dataclass(frozen=True, eq=False)
 class PilotRun(Routine):
-    """A task's goal is its number of sweeps."""
+    """The task of the pilot chains. Its goal is the number of sweeps."""
 
     graph: FlatGraph
     kernel: Kernel

@@ -53,7 +53,7 @@ class Samples:
 
     @property
     def checks(self) -> list[list[Check]]:
-        """For each bin, and last for Z and the unsigned sum."""
+        """The checks of each bin, and last those of Z and the unsigned sum."""
         return self._checked[1]
 
     def estimate(self, wants_bins: bool) -> Estimate:
@@ -139,7 +139,7 @@ class Samples:
         )
 
     def _log_counts(self, log_counts: np.ndarray) -> np.ndarray:
-        """Those of the user's graph, where a bin that nothing hit is unknown."""
+        """ln of the counts of the user's graph; NaN for a bin that no sample hit."""
         if isinstance(self.formulas.counts, np.ndarray):
             return by_bin(self.formulas.counts, log_counts.shape)
         restored = log_counts.copy()
@@ -149,7 +149,7 @@ class Samples:
         return restored
 
     def _log_sums(self, log_sums: np.ndarray) -> np.ndarray:
-        """With the zero bin's row. Only a bin whose count is given as 0 is proved empty."""
+        """ln of the bins' sums, the zero bin's appended; NaN if unhit, unless known to be empty."""
         restored = np.where(log_sums == -math.inf, math.nan, log_sums)
         if isinstance(self.formulas.counts, np.ndarray):
             restored[(self.formulas.counts == -math.inf)[:-1]] = -math.inf

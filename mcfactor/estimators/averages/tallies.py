@@ -27,7 +27,7 @@ from mcfactor.statistics.means import scaled
 
 @dataclass(frozen=True, eq=False)
 class Tallies:
-    """`inverse` tells that the weights are 1 / |f|. samplers/tally.py names the columns."""
+    """The sums of all paths, by the columns of samplers/tally.py; of 1 / |f| if `inverse`."""
 
     inverse: bool
     samples: int = 0  # of each path
@@ -36,7 +36,7 @@ class Tallies:
     marked: tuple[np.ndarray, ...] = ()
 
     def then(self, samples: int, summaries: Sequence[Arrays]) -> Tallies:
-        """Those of the next round."""
+        """The tallies after one more round."""
         latest = np.stack([each["trace"] for each in summaries], axis=-1).swapaxes(1, 2)
         new = bisect.bisect(MARKS, samples) - len(self.marked)
         marked = (*self.marked, *latest[len(latest) - new :].copy())
@@ -44,17 +44,17 @@ class Tallies:
 
     @cached_property
     def sums(self) -> np.ndarray:
-        """Shaped (column, bin, path)."""
+        """The latest sums, shaped (column, bin, path)."""
         return np.stack([each["sums"].T for each in self.summaries], axis=-1)
 
     @property
     def trace_samples(self) -> np.ndarray:
-        """The marks, and last the present goal."""
+        """The samples at each step of the trace: the marks, and last the present goal."""
         return np.unique([*MARKS[: len(self.marked)], self.samples])
 
     @property
     def trace(self) -> np.ndarray:
-        """Shaped (column, bin, path, step)."""
+        """The sums at each step, shaped (column, bin, path, step)."""
         return np.stack([*self.marked, self.sums][: len(self.trace_samples)], axis=-1)
 
     @cached_property
@@ -79,7 +79,7 @@ class Tallies:
 
     @property
     def effective_samples(self) -> np.ndarray:
-        """Kish's, for each bin but the zero bin, as if samples were independent."""
+        """Kish's effective sample size of each non-zero bin, as if samples were independent."""
         weight, square = self.aligned[[WEIGHT, SQUARE], :-1].sum(axis=-1)
         return np.asarray(weight**2 / np.maximum(square, 1.0))
 
@@ -91,7 +91,7 @@ class Tallies:
 
     @cached_property
     def histograms(self) -> list[Histogram]:
-        """One for each bin but the zero bin."""
+        """The histogram of the weights of each bin but the zero bin."""
         levels = np.stack([each["levels"] for each in self.summaries], axis=1)
         tops = np.rint(self.sums[LOG_TOP] * LEVELS_PER_NAT)
         return [Histogram.merged(*each) for each in zip(tops[:-1], levels[:-1], strict=True)]
@@ -121,7 +121,7 @@ class Histogram:
         return float(self.hits[upper_edges < log_weight - 1e-6].sum() / max(self.hits.sum(), 1))
 
     def log_weights(self, ranks: np.ndarray) -> np.ndarray:
-        """At these places from the heaviest.
+        """ln of the weights at these ranks, counted from the heaviest.
 
         A power law joins the levels, since a tail fit is thrown by the ties of a lattice model.
         """

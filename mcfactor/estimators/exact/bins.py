@@ -57,7 +57,7 @@ def _bin_sums(network: Network, bins: PhaseBins, known: Estimate) -> Steps[Estim
 
 
 def _counts(network: Network, simple: Simplified, bins: PhaseBins) -> Steps[Counts]:
-    """The zero bin is counted like the others, since |X| less their counts would cancel."""
+    """The states in each bin. The zero bin is counted too, since a difference would cancel."""
     graph, count = network.graph, bins.count if bins.exact else 1
     steps, constant = bins.steps(graph) if count > 1 else (0, 0)
     if count == 1 and not graph.has_zeros:

@@ -159,7 +159,7 @@ class Contraction(Routine):
 
 
 def pass_work(program: Program, algebra: Algebra, wide: bool) -> float:
-    """Of one run over all slices."""
+    """The work of one run over all slices."""
     slice_work = float(program.costs.sum(axis=0) @ algebra.prices(wide)) + _SLICE_WORK
     return program.slices * slice_work + _FRESH_BYTE_WORK * pass_memory(program, algebra, wide)
 

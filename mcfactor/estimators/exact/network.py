@@ -33,7 +33,7 @@ _SEARCH_BITS, _LARGE_SEARCH_BITS, _LARGE_FACTORS = 22, 4, 10**5
 
 
 class Forecast(NamedTuple):
-    """What an exact Z costs: variables in the largest table, seconds on one core, and bytes."""
+    """The cost of an exact Z: the induced width, seconds on one core, and bytes."""
 
     width: int
     seconds: float

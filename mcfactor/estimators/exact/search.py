@@ -1,4 +1,4 @@
-"""The search for a plan, in proportion to the work at stake."""
+"""The search for a contraction tree, at a cost in proportion to the contraction's own."""
 
 from __future__ import annotations
 
@@ -79,7 +79,7 @@ class Stakes:
     optional_passes: float  # which are left out where they do not fit the limit
 
     def justify(self, search_work: float, plan: Plan, last_gain: float) -> bool:
-        """Work beyond the limit is worth more search only if gains like the last would do."""
+        """Whether more search pays. Beyond the limit, only if gains like the last suffice."""
         work = plan.seconds * self.passes
         if work > self.work_limit * max(last_gain, 1) ** 3:
             return False

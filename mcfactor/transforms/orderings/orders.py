@@ -19,7 +19,7 @@ _SAMPLE_VARIABLES = 8000
 
 
 class Structure(NamedTuple):
-    """A graph without its tables. One-state variables are in no scope; lone ones have one state."""
+    """The scopes of a graph. One-state variables are in no scope; lone ones have one state."""
 
     cardinalities: np.ndarray
     scope_start: np.ndarray

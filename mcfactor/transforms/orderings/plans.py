@@ -12,7 +12,9 @@ from mcfactor.transforms.orderings.orders import Order, Structure
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Nodes are the factors and then the merges, each of which multiplies two earlier nodes.
+    """A contraction tree and its sliced variables.
+
+    Nodes are the factors and then the merges, each of which multiplies two earlier nodes.
 
     A merge's row of `legs` lists the variables that it does not sum. The whole is contracted once
     for each state of the `sliced` variables.
