@@ -18,8 +18,8 @@ from mcfactor.estimators.exact.network import Limits, Network
 from mcfactor.estimators.exact.rounding import passes_for
 from mcfactor.estimators.exact.wide import widened
 from mcfactor.estimators.frontier.candidates import OPTIONS, Candidates
-from mcfactor.estimators.frontier.fixed_points import search_fixed_points
 from mcfactor.estimators.frontier.integrand import Integrand
+from mcfactor.estimators.frontier.messages import guiding_messages
 from mcfactor.estimators.protocol import Stream, Task, serial_for
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.factor_graph import flat_of
@@ -28,6 +28,7 @@ from mcfactor.lanes.streams import seeded_groups
 from mcfactor.samplers.kernels import kernel_for
 from mcfactor.samplers.tally import Tally, empty_tally
 from mcfactor.samplers.uniform import UniformSampler
+from mcfactor.transforms.sectors import find_sectors
 
 KERNEL = np.array([[1.5, 1], [1, 1j]])
 SITES, EDGES = 225, 420
@@ -71,7 +72,8 @@ def sweep_seconds(graph: mc.FactorGraph, sampler: str, max_size: int = 32) -> fl
 def merge_seconds() -> float:
     integrand, keys = Integrand(flat_of(mc.grid((8, 8, 8), KERNEL)), (), None), 20_000
     candidates = Candidates(integrand, OPTIONS)
-    candidates.use(outcome(search_fixed_points(integrand.graph, Stream(1))))
+    sector = find_sectors(integrand.graph).principal
+    candidates.use(outcome(guiding_messages(integrand.graph, sector, Stream(1))))
     [routine] = candidates.routines(candidates.first)
     seconds = best_seconds(lambda: finished_state(Task(routine, Stream(1), {"keys": keys})))
     return seconds / (keys * routine.route.step_count)

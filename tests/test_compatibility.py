@@ -70,7 +70,8 @@ def test_a_version_1_checkpoint_resumes_without_repeating_its_work(tmp_path):
     # Entries of 1 and -1 keep the plan clear of logarithms, which processors round differently.
     graph = mc.grid((3, 3), [[1, 1], [1, -1]])
     result = mc.estimate(graph, "uniform", samples=5000, paths=8, checkpoint=path)
-    assert read_checkpoint(path)[1][0].summaries.keys() == stored.summaries.keys()
+    added = read_checkpoint(path)[1][0].summaries.keys() - stored.summaries.keys()
+    assert [goal for _, goal in added] == [1]  # the search for sectors, which 0.1.0 did not make
     assert result.attrs["seed"] == "1"
     exact = mc.estimate(graph, "exact").log_z_bin[:2]
     assert (abs(result.log_z_bin[:2] - exact) < 4 * result.log_z_bin_error[:2]).all()

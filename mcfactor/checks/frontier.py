@@ -6,6 +6,8 @@ from mcfactor.checks.check import Criterion
 
 # Up to this spread each path has the size and sign of Z, so the spread itself means something.
 LOW_SPREAD = 0.5
+# Normal paths that spread as far as their mean have an average sign of 0.86.
+CANCELLING_SIGN = 0.86
 KEYS_FOR_A_ROW, MIN_POSITIVE_KEYS = 2, 256
 DENSE_DEGREE = 12
 
@@ -17,15 +19,6 @@ UNDERFLOW = Criterion(
     0,
     "a double squares numbers down to 1e-150",
     "Weights that may matter fell below the range of a double: use exact.",
-    remedy="method",
-)
-FIXED_POINTS = Criterion(
-    "fixed_points",
-    "distinct fixed points of belief propagation",
-    1,
-    "the paths are centred on one of them",
-    "Belief propagation ended in {value:.0f} different places, so the paths may all miss a sector "
-    "of Z: use annealed, or keys enough not to resample.",
     remedy="method",
 )
 TOTAL_KEYS = Criterion(
@@ -55,7 +48,7 @@ DENSE_SPREAD = Criterion(
 )
 RELATIVE_SPREAD = Criterion(
     "relative_spread",
-    "the paths' standard deviation over |mean|, unless it is signed noise that falls with the keys",
+    "the paths' standard deviation over |mean|, unless they cancel and it falls with the keys",
     LOW_SPREAD,
     "normal paths then have the sign of Z in 98 % of cases",
     "The paths differ by {value:.2g} times their mean, so rare large ones may be missing: "

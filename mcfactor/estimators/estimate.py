@@ -72,6 +72,8 @@ class Diagnostics(NamedTuple):
     bond: float = math.nan
     basis: str = ""
     fixed_points: float = math.nan
+    log_z_unsigned_lower: float = math.nan
+    sectors: float = math.nan
 
 
 class Ratios(NamedTuple):

@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 from mcfactor.errors import RefusedError
+from mcfactor.estimators.machine import REFERENCE_CORES
 from mcfactor.estimators.protocol import Result, Round, Steps
-from mcfactor.estimators.request import Request
+from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, FREE_PLANNING_BYTES, Request
+from mcfactor.estimators.sectors import SectorSearch, depth_after
+from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.dual import DualPlan, dual_may_help
+from mcfactor.transforms.sectors import Sectors, SignedSearch, UnsignedSearch
 from mcfactor.transforms.simplify import Simplified, simplify
 
 # The dual's entries are sums of numbers up to 1, so each is only known to about this much.
 DUAL_ROUNDING = 1e-15
 _LEAST_DUAL_ENTRY = 1e5 * DUAL_ROUNDING
+# The most that a search for sectors takes: of the work and the memory allowed, and in bytes.
+_SEARCH_WORK_SHARE, _SEARCH_MEMORY_SHARE, _SEARCH_MEMORY = 0.1, 0.25, 2e8
 
 
 class Problem:
@@ -28,6 +35,9 @@ class Problem:
         self.graph, self._request = graph, request
         self._under_way: dict[str, tuple[Steps[Any], Round]] = {}
         self._results: dict[str, Any] = {}
+        # What the deepest search so far has found in the simplified graph: of |f|, and of f.
+        self.found_unsigned: Sectors | None = None
+        self.found: Sectors | None = None
 
     @cached_property
     def simplified(self) -> Simplified:
@@ -52,7 +62,64 @@ class Problem:
         dual = plan.graph()
         if (abs(dual.entries[dual.entries != 0]) < _LEAST_DUAL_ENTRY).any():
             raise RefusedError("rounding has taken most digits of some of the dual's entries")
-        return Problem(dual, self._request)
+        return Problem(dual, replace(self._request, stream=self._request.stream.child("dual")))
+
+    @cached_property
+    def has_one_phase(self) -> bool:
+        """Whether no factor has entries of different phases, so that |Z| is the unsigned sum."""
+        bins = phase_bins(self.simplified.graph)
+        return bins.exact and bins.count == 1
+
+    def unsigned_sectors(self, spent: float = 0.0) -> Steps[Sectors]:
+        """The sectors of |f| and the lower bound. The more work is `spent`, the deeper they go."""
+        self.found_unsigned = yield from self._searched("unsigned", spent)
+        if self._is_nonnegative:
+            self.found = self.found_unsigned
+        return self.found_unsigned
+
+    def sectors(self, spent: float = 0.0) -> Steps[Sectors]:
+        """The same for f itself."""
+        yield from self.unsigned_sectors(spent)
+        if not self._is_nonnegative:
+            self.found = yield from self._searched("signed", spent)
+        assert self.found
+        return self.found
+
+    @cached_property
+    def _is_nonnegative(self) -> bool:
+        graph = self.simplified.graph
+        return not graph.is_complex and bool(graph.entries.min(initial=0) >= 0)
+
+    def _searched(self, kind: str, spent: float) -> Steps[Sectors]:
+        depth = 1
+        found = yield from self.once(f"{kind} 1", partial(self._search, kind, 1))
+        while (depth := depth + 1) <= depth_after(spent) or f"{kind} {depth}" in self._results:
+            found = yield from self.once(f"{kind} {depth}", partial(self._search, kind, depth))
+        return found
+
+    def _search(self, kind: str, depth: int) -> Steps[Sectors]:
+        stream, routine = self._request.stream.child("sectors", kind), self._unsigned_search
+        if kind == "signed":
+            # It starts from the sectors of |f|, so a deeper one is a new task.
+            assert self.found_unsigned
+            limits = routine.search.work_limit, routine.search.memory_limit
+            search = SignedSearch(self.simplified.graph, *limits, unsigned=self.found_unsigned)
+            routine = SectorSearch(search)
+            stream, depth = stream.child(depth), 1
+        if (memory := routine.search.memory) > FREE_PLANNING_BYTES:
+            self._request.machine.require_memory(memory, "the search for sectors")
+        return (yield from routine.to_depth(stream, depth))
+
+    @cached_property
+    def _unsigned_search(self) -> SectorSearch:
+        machine = replace(self._request.machine, cores=REFERENCE_CORES)
+        work = machine.work_in(min(self._request.time_limit, DEFAULT_TIME_LIMIT))
+        memory = min(
+            max(_SEARCH_MEMORY_SHARE * machine.memory, FREE_PLANNING_BYTES), _SEARCH_MEMORY
+        )
+        return SectorSearch(
+            UnsignedSearch(self.simplified.graph, _SEARCH_WORK_SHARE * work, memory)
+        )
 
     def once(self, name: str, compute: Callable[[], Steps[Result]]) -> Steps[Result]:
         """A part that takes rounds of tasks. Any method that asks goes on where the last paused."""

@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,8 +14,9 @@ import numpy as np
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate
 from mcfactor.estimators.problem import Problem
-from mcfactor.estimators.protocol import Arrays, Job, Result, Round, Steps, with_rounds
+from mcfactor.estimators.protocol import Arrays, Job, Result, Round, Steps, rewritten, with_rounds
 from mcfactor.estimators.request import Request
+from mcfactor.estimators.sectors import with_lower_bound
 from mcfactor.statistics.stopping import Precision, needed_size
 
 Level = TypeVar("Level")
@@ -52,6 +54,14 @@ class Method(ABC, Generic[Level]):
         """Rounds that come before the first level, such as a pilot."""
         yield from ()
 
+    def search_sectors(self) -> Steps[None]:
+        """Rounds before each level, which give the problem the bound that answers are held to.
+
+        By default there are none where f has signs: the bound is on Σ|f|, and says nothing of Z.
+        """
+        if self.problem.has_one_phase:
+            yield from self.problem.unsigned_sectors(self.spent)
+
     @abstractmethod
     def first_level(self) -> Level: ...
 
@@ -82,7 +92,9 @@ def refine(method: Method[Level]) -> Job:
     level: Level | None = method.first_level()
     answer = None
     while level is not None:
-        previous, answer = answer, (yield from _tracked(method, method.run(level)))
+        yield from _tracked(method, method.search_sectors())
+        steps = rewritten(method.run(level), partial(with_lower_bound, problem=method.problem))
+        previous, answer = answer, (yield from _tracked(method, steps))
         if answer.estimate and answer.estimate.error_kind == "rounding":
             return answer
         outlook = judge(answer, method.comparable(previous), method.request)

@@ -68,6 +68,8 @@ DIAGNOSTIC_FIELDS = {
     "bond": Field("bond dimension of the last boundary sweep"),
     "basis": Field("basis of the frontier: centred, indicator or pauli", missing=""),
     "fixed_points": Field("distinct places where belief propagation ended"),
+    "log_z_unsigned_lower": Field("proved lower bound on ln of the sum of |f|"),
+    "sectors": Field("sectors whose weight may exceed the error"),
     "work_to_resolve": Field("predicted core-seconds that an unresolved Z still needs"),
 }
 

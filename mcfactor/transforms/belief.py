@@ -6,23 +6,17 @@ Its results only guide the estimators, which stay unbiased whatever the messages
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
+from mcfactor.graph.ragged import starts_of, take_rows
 from mcfactor.transforms import _belief
 
 DAMPING = 0.2
 SWEEPS = 200
 TOLERANCE = 1e-6
-
-_SAME_BELIEFS = 0.02  # fixed points whose beliefs are all this close count as one
-_MOST_SHIFTS = 7
-_FLOOR = 0.02  # what a start leaves to the states that it does not favour
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,69 +64,6 @@ def propagate(
     factors. By default those rows are uniform. `damping` is the old message's share in a new one.
     """
     return Propagator(graph, damping, tolerance).run(start, sweeps)
-
-
-def fixed_points(
-    graph: FlatGraph,
-    generator: np.random.Generator,
-    restarts: int = 6,
-    *,
-    damping: float = DAMPING,
-    sweeps: int = SWEEPS,
-    tolerance: float = TOLERANCE,
-) -> list[FixedPoint]:
-    """The distinct ends of 1 + `restarts` runs, by falling Bethe |Z|.
-
-    The first run starts from uniform messages, and so keeps any symmetry of the graph, even where
-    that fixed point is unstable. Ends that did not converge are listed only if none did.
-    """
-    propagator = Propagator(graph, damping, tolerance)
-    ends = [
-        propagator.run(start, sweeps) for start in first_starts(graph, generator)[: 1 + restarts]
-    ]
-    further = further_starts(graph, generator, distinct(ends)[0].beliefs)
-    ends += [propagator.run(start, sweeps) for start in islice(further, max(restarts - 1, 0))]
-    return distinct(ends)
-
-
-def first_starts(graph: FlatGraph, generator: np.random.Generator) -> list[np.ndarray]:
-    """Uniform rows, and rows that are faintly disturbed.
-
-    A faint disturbance grows along the sweep into one domain, where a strong one leaves many.
-    """
-    count = int(graph.cardinalities.sum())
-    return [np.ones(count), 1 + 0.01 * generator.random(count)]
-
-
-def further_starts(
-    graph: FlatGraph, generator: np.random.Generator, beliefs: np.ndarray
-) -> Iterator[np.ndarray]:
-    """Endless starts that seek other sectors than the one with these beliefs."""
-    starts = belief_starts(graph)
-    variable = row_of_each(starts)
-    state, size = np.arange(starts[-1]) - starts[variable], graph.cardinalities[variable]
-    # Sectors often differ by a relabelling of the states, in a ferromagnet of any gauge, say.
-    for shift in range(1, min(int(size.max(initial=1)), 1 + _MOST_SHIFTS)):
-        yield _FLOOR + np.abs(beliefs[starts[variable] + (state + shift) % size])
-    yield from (_FLOOR + (state == favoured % size) for favoured in (0, -1))
-    while True:
-        if graph.is_complex or graph.entries.min(initial=0) < 0:
-            yield generator.normal(size=len(state))
-        yield generator.exponential(size=len(state))
-
-
-def distinct(ends: list[FixedPoint]) -> list[FixedPoint]:
-    """The ends that differ, by falling Bethe |Z|; only those that converged, if any did."""
-    found: list[FixedPoint] = []
-    for point in [end for end in ends if end.converged] or ends:
-        if not any(_same(point, other) for other in found):
-            found.append(point)
-    return sorted(found, key=lambda point: -point.log_z)
-
-
-def _same(one: FixedPoint, other: FixedPoint) -> bool:
-    scale = np.maximum(1, np.abs(one.beliefs))
-    return bool((np.abs(one.beliefs - other.beliefs) <= _SAME_BELIEFS * scale).all())
 
 
 def _row_totals(starts: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import mcfactor as mc
 from mcfactor.graph.factor_graph import flat_of
-from mcfactor.transforms.belief import fixed_points, propagate
+from mcfactor.transforms.belief import propagate
 from tests.truth import awkward_graphs, enumerate_f
 
 
@@ -32,23 +32,9 @@ def test_a_forest_gives_the_exact_sum_and_marginals(kind):
     assert point.beliefs == pytest.approx(np.concatenate(marginals) / f.sum(), abs=1e-9)
 
 
-def test_restarts_find_both_sectors_of_a_cold_ferromagnet_in_any_gauge():
-    gauge = np.random.default_rng(0).choice([-1, 1], (12, 12))
-    couplings = [0.6 * gauge[1:] * gauge[:-1], 0.6 * gauge[:, 1:] * gauge[:, :-1]]
-    graph = flat_of(mc.ising((12, 12), couplings, field=0.001 * gauge))
-    up, down, *_ = fixed_points(graph, np.random.default_rng(1))
-    assert ((2 * up.beliefs[::2] - 1) * gauge.ravel()).min() > 0.6
-    assert ((2 * down.beliefs[::2] - 1) * gauge.ravel()).max() < -0.6
-    assert up.log_z - down.log_z == pytest.approx(2 * 0.001 * 144, rel=0.1)
-
-
-def test_a_warm_ferromagnet_has_one_fixed_point():
-    assert len(fixed_points(flat_of(mc.ising((8, 8), 0.2, 0.1j)), np.random.default_rng(1))) == 1
-
-
 @given(awkward_graphs())
 def test_results_are_finite_on_awkward_graphs(graph):
-    for point in fixed_points(flat_of(graph), np.random.default_rng(0), 3, sweeps=20):
-        assert np.isfinite(np.concatenate([point.beliefs, point.to_variable])).all()
-        assert point.beliefs.sum() == pytest.approx(len(graph.cardinalities), abs=1e-3)
-        assert point.log_z < np.inf
+    point = propagate(flat_of(graph), sweeps=20)
+    assert np.isfinite(np.concatenate([point.beliefs, point.to_variable])).all()
+    assert point.beliefs.sum() == pytest.approx(len(graph.cardinalities), abs=1e-3)
+    assert point.log_z < np.inf

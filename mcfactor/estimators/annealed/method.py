@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfactor.checks.annealed import MAX_SPREAD, SECTORS_PROBED
-from mcfactor.estimators.annealed.base import Sectors, SectorSearch, fitted_base, mixes_provably
+from mcfactor.estimators.annealed.base import SECTOR_FLOOR, WEAK_FLOOR, fitted_base
 from mcfactor.estimators.annealed.checks import least_samples
 from mcfactor.estimators.annealed.estimates import estimate_of, with_bins
 from mcfactor.estimators.annealed.history import History
@@ -18,12 +18,13 @@ from mcfactor.estimators.annealed.schedule import Tempering, with_levelled_zeros
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import BinPaths, proved_zero
 from mcfactor.estimators.problem import Problem
-from mcfactor.estimators.protocol import Job, Round, Steps, Task
+from mcfactor.estimators.protocol import Job, Round, Steps
 from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
 from mcfactor.samplers.bits import BIT_CHAINS
 from mcfactor.samplers.kernels import kernel_cost
 from mcfactor.statistics.status import RESOLVING_ERRORS
+from mcfactor.transforms.sectors import Sectors, mixes_provably
 
 # The first stage aims at this work, within these samples a path.
 _FIRST_WORK, _FIRST_SAMPLES = 0.002, (64, 4096)
@@ -64,8 +65,8 @@ class PopulationAnnealing(Method[int]):
         self._is_probed = is_weak = mixes_provably(graph)
         self._sectors: Sectors | None = None
         wanted = Wanted.of(graph, request.bins, request.wants_marginals, self.problem.observables)
-        base = fitted_base(graph) if is_weak else None
-        yield Round([])
+        sectors = yield from self.problem.unsigned_sectors()
+        base = fitted_base(graph, sectors.principal.beliefs, WEAK_FLOOR) if is_weak else None
         population = self._population(wanted, base)
         # Trees repay their cost where couplings are strong, but not against a bit a chain.
         if request.sampler == "auto" and not is_weak and population.kernel.size < BIT_CHAINS:
@@ -79,6 +80,9 @@ class PopulationAnnealing(Method[int]):
         self._count_share = 0.0
         if self._counts:
             self._count_share = _WALKED_COUNT_SHARE if graph.has_zeros else _COUNT_SHARE
+
+    def search_sectors(self) -> Steps[None]:
+        yield from self.problem.unsigned_sectors(self.spent)
 
     def first_level(self) -> int:
         affordable = _FIRST_WORK / self._sums.population.step_work
@@ -164,10 +168,9 @@ class PopulationAnnealing(Method[int]):
     def _probe_sectors(self) -> Steps[None]:
         """Anneal from within the heaviest sectors, which a walk from uniform states may miss."""
         graph, stream, sums = self._graph, self.request.stream, self._sums
-        search = SectorSearch(graph.unsigned)
-        (found,) = yield Round([Task(search, stream.child("search"), work=search.work)])
-        self._sectors, log_floor = Sectors(**found), sums.log_floor
-        for number, base in enumerate(self._sectors.probe_bases(graph)):
+        self._sectors, log_floor = (yield from self.problem.unsigned_sectors()), sums.log_floor
+        bases = (fitted_base(graph, each.beliefs, SECTOR_FLOOR) for each in self._sectors.points)
+        for number, base in enumerate([each for each in bases if each is not None][:2]):
             population = self._population(Wanted.of(graph, self.request.bins), base)
             probe = History(population, stream.child("probe", number), _PROBE_PATHS)
             for share in _PROBE_SHARES:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.annealed.base import Sectors
 from mcfactor.estimators.annealed.history import History
 from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.sectors import product_means
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
+from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.statistics.means import jackknife, ratio
 from mcfactor.statistics.status import RESOLVING_ERRORS
+from mcfactor.transforms.sectors import Sectors
 
 _ROUNDING = 1e-13
 _RUN_MARGIN = 2.0
@@ -54,7 +55,7 @@ class Moments:
         # independent readings, a marginal p has a variance of about p (1 - p) / (n sign²).
         variety = np.abs(values * (1 - values)).sum()
         one_run = _RUN_MARGIN * self._sign * (errors**2).sum() / variety if variety else 0.0
-        floors = max(self._unseen, one_run) + self._missed(lambda beliefs: beliefs)
+        floors = max(self._unseen, one_run) + self._missed(np.array)
         return Ratios(self._by_state(values, 1), self._by_state(np.hypot(errors, floors), 0))
 
     def _expectations(self) -> tuple[Ratios, Ratios]:
@@ -69,7 +70,7 @@ class Moments:
         is_rare = abs(variances) <= RESOLVING_ERRORS * (variance_errors + rounding)
         may_be_stuck = is_rare & (self._sectors is not None)
         unseen = np.where(may_be_stuck, 1 / (self._sign * self._particles), self._unseen)
-        sector_means = partial(_product_means, observables)
+        sector_means = partial(product_means, observables)
         mean_floor = unseen * jumps + self._missed(sector_means) + _ROUNDING * abs(means)
         variance_floor = unseen * jumps**2 + self._missed(sector_means, power=2) + rounding
         return (
@@ -77,18 +78,19 @@ class Moments:
             Ratios(variances, np.hypot(variance_errors, variance_floor)),
         )
 
-    def _missed(self, means_under: Callable[[np.ndarray], np.ndarray], power: int = 1) -> Any:
+    def _missed(self, means_under: Callable[[list[Any]], np.ndarray], power: int = 1) -> Any:
         """The root mean square error from light sectors in which no particle may have ended.
 
         A particle stays in its sector, so more readings do not help. `means_under` gives the
         quantities from a sector's beliefs, and a variance moves by the square of their jump.
         """
-        if self._sectors is None or not self._sectors.log_sums[0] > -math.inf:
+        if self._sectors is None or not self._sectors.points[0].log_z > -math.inf:
             return 0.0
-        beliefs, log_sums = self._sectors
+        beliefs = [each.beliefs for each in self._sectors.points]
+        log_sums = np.array([each.log_z for each in self._sectors.points])
         shares = np.exp(log_sums[1:] - log_sums[0])
         chances = np.exp(-shares * self._particles / _SECTOR_MARGIN)
-        means = np.array([means_under(each) for each in beliefs])
+        means = means_under(beliefs)
         jumps = np.abs(means[1:] - means[0]) ** power
         return _SECTOR_MARGIN * (shares * np.sqrt(chances)) @ jumps / self._sign
 
@@ -104,28 +106,6 @@ class Moments:
 
 def _variance(second: np.ndarray, first: np.ndarray, z: np.ndarray) -> np.ndarray:
     return np.asarray(second / z - (first / z) ** 2)
-
-
-def _product_means(observables: Sequence[FlatGraph], beliefs: np.ndarray) -> np.ndarray:
-    return np.array([_product_mean(each, beliefs) for each in observables])
-
-
-def _product_mean(observable: FlatGraph, beliefs: np.ndarray) -> complex:
-    """The mean over independent variables with these marginals."""
-    starts, positions = take_rows(observable.table_start, observable.table_index)
-    terms, factor = observable.entries[positions], row_of_each(starts)
-    index, belief_start = (
-        np.arange(len(terms)) - starts[factor],
-        starts_of(observable.cardinalities),
-    )
-    for from_last in range(1, observable.arities.max(initial=0) + 1):
-        has_axis = observable.arities[factor] >= from_last
-        variables = observable.scope_variables[
-            observable.scope_start[factor[has_axis] + 1] - from_last
-        ]
-        index[has_axis], states = np.divmod(index[has_axis], observable.cardinalities[variables])
-        terms[has_axis] *= beliefs[belief_start[variables] + states]
-    return complex(terms.sum())
 
 
 def _widest_range(observable: FlatGraph) -> float:

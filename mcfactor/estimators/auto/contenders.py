@@ -109,7 +109,8 @@ def _only_z(graph: FlatGraph, answer: Answer) -> Answer:
     if answer.status == "exact" and z.log_abs == -math.inf:
         # The dual's zeros come from cancellation in floating point, so they prove nothing.
         z = z._replace(log_error=_log_rounding_bound(graph))
-    return replace(answer, estimate=replace(estimate, z=z, unsigned=None))
+    found = estimate.diagnostics._replace(log_z_unsigned_lower=math.nan, sectors=math.nan)
+    return replace(answer, estimate=replace(estimate, z=z, unsigned=None, diagnostics=found))
 
 
 def _log_rounding_bound(graph: FlatGraph) -> float:

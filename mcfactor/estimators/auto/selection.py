@@ -12,6 +12,7 @@ from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.estimate import Estimate, Unsigned, proved_zero
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.request import Request
+from mcfactor.estimators.sectors import shortfall, with_lower_bound
 from mcfactor.statistics.status import TRUSTED
 
 _RANKS = {"exact": 0, "ok": 0, "unresolved": 1, "unreliable": 2}
@@ -20,10 +21,19 @@ _RANKS = {"exact": 0, "ok": 0, "unresolved": 1, "unreliable": 2}
 def best_answer(
     contenders: Sequence[Contender], problem: Problem, request: Request
 ) -> Answer | None:
-    """The most trusted answer; among those, one that has met the request; then the most precise."""
+    """The most trusted answer; among those, one that has met the request; then the most precise.
+
+    One that the lower bound refutes comes last, however precise it claims to be.
+    """
+    contenders = [_held_to_bound(each, problem) for each in contenders]
     winner = min(
         (each for each in contenders if each.status in _RANKS),
-        key=lambda each: (_RANKS[each.status], not each.has_succeeded, _imprecision(each.answer)),
+        key=lambda each: (
+            shortfall(each.answer),
+            _RANKS[each.status],
+            not each.has_succeeded,
+            _imprecision(each.answer),
+        ),
         default=None,
     )
     if winner is None:
@@ -44,6 +54,16 @@ def unsigned_error(contenders: Sequence[Contender], problem: Problem, request: R
         return math.inf
     has_a_bin = any(status in TRUSTED for status in found.bins.bin_status[:-1])
     return found.unsigned.log_z_unsigned_error if has_a_bin else math.inf
+
+
+def _held_to_bound(contender: Contender, problem: Problem) -> Contender:
+    """The bound may have risen since it last ran, and on the dual it has met only the dual's."""
+    answer = with_lower_bound(contender.answer, problem)
+    if answer is contender.answer:
+        return contender
+    if contender.round is None:
+        return replace(contender, final=answer)
+    return replace(contender, round=replace(contender.round, report=lambda _: answer))
 
 
 def _imprecision(answer: Answer) -> float:

@@ -23,6 +23,7 @@ from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, Round, Steps, Task
 from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
+from mcfactor.estimators.sectors import narrow_sector_checks
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.samplers.bits import BIT_CHAINS
 from mcfactor.samplers.kernels import kernel_cost, kernel_for
@@ -105,6 +106,9 @@ class Averaging(Method[int]):
             Tallies(inverse=True) if self._chains else None,
         )
 
+    def search_sectors(self) -> Steps[None]:
+        self._sectors = yield from self.problem.unsigned_sectors(self.spent)
+
     def first_level(self) -> int:
         if self.request.samples:
             self.forecast = self.request.samples * self._paths * self._sample_work
@@ -120,7 +124,9 @@ class Averaging(Method[int]):
             level, summaries[: self._paths], summaries[self._paths :]
         )
         estimate = self._samples.estimate(self.request.wants_bins)
-        return Answer(estimate, self._samples.checks[-1], self.spent, size=level)
+        answer = Answer(estimate, self._samples.checks[-1], self.spent, size=level)
+        log_share = math.log(level * self._paths) - self._draws.graph.log_state_count
+        return answer.with_checks(*narrow_sector_checks(self._sectors, estimate, log_share))
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         longer = max(_LEAST_GROWTH * level, level + _ROUND_WORK / self._sample_work)

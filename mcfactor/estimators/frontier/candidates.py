@@ -13,8 +13,8 @@ import numpy as np
 from mcfactor.checks.frontier import POLARISATION
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.frontier import guides
-from mcfactor.estimators.frontier.fixed_points import FixedPoints
 from mcfactor.estimators.frontier.integrand import Integrand
+from mcfactor.estimators.frontier.messages import Messages
 from mcfactor.estimators.frontier.paths import PathRoutine
 from mcfactor.estimators.frontier.route import Route, orders, route_of
 
@@ -59,16 +59,16 @@ class Candidates:
         self._bases = ["pauli"] if is_pauli else self._usable_bases()
         self._check_look_ahead()
         self._check_size()
-        self._points = FixedPoints()
+        self._messages = Messages()
 
     @property
     def needs_messages(self) -> bool:
         return self._bases != ["pauli"]
 
-    def use(self, points: FixedPoints) -> None:
-        """Take the guides' messages from these fixed points."""
-        self._points = points
-        if not POLARISATION(points.polarisation).passed and "indicator" in self._bases:
+    def use(self, messages: Messages) -> None:
+        """Build the guides from these."""
+        self._messages = messages
+        if not POLARISATION(messages.polarisation).passed and "indicator" in self._bases:
             self._bases = ["indicator"]
 
     @property
@@ -109,11 +109,11 @@ class Candidates:
         graph, marks = self._integrand.graph, self._integrand.off_diagonal
         if candidate.basis == "centred":
             tilted = self._integrand.tilted_graph
-            return guides.centred_guide(tilted, route, self._points.settled, candidate.look_ahead)
+            return guides.centred_guide(tilted, route, self._messages.settled, candidate.look_ahead)
         if candidate.basis == "pauli" and marks is not None:
             return guides.marked_guide(graph, route, marks, candidate.look_ahead)
         if candidate.look_ahead:
-            return guides.indicator_guide(graph, route, self._points.early, candidate.look_ahead)
+            return guides.indicator_guide(graph, route, self._messages.early, candidate.look_ahead)
         return guides.plain_guide(route)
 
     def _look_aheads(self, basis: str) -> tuple[float, ...]:

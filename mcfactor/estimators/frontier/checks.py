@@ -10,16 +10,17 @@ import numpy as np
 from mcfactor.checks import frontier as criteria
 from mcfactor.checks.check import Check
 from mcfactor.checks.shared import path_checks
-from mcfactor.estimators.frontier.fixed_points import FixedPoints
+from mcfactor.estimators.frontier.messages import Messages
 from mcfactor.estimators.frontier.trials import Trial
+from mcfactor.statistics.means import scaled
 
 _LOG_UNDERFLOW = math.log(1e-140)
 # Pilots with still fewer keys have heavier tails, and so errors that are too small.
 _COMPARABLE_KEY_RATIO = 16
 
 
-def checks_of(trial: Trial, earlier: Sequence[Trial], points: FixedPoints) -> list[Check]:
-    """From the trial itself, the earlier trials and the fixed points of belief propagation."""
+def checks_of(trial: Trial, earlier: Sequence[Trial], messages: Messages) -> list[Check]:
+    """From the trial itself, the earlier trials and the messages of belief propagation."""
     integrand, graph = trial.integrand, trial.integrand.graph
     if trial.is_exact:
         underflowed = trial.tallies["underflowed"].any() or integrand.has_tiny_entries
@@ -32,12 +33,11 @@ def checks_of(trial: Trial, earlier: Sequence[Trial], points: FixedPoints) -> li
     samples = math.ceil(least_keys / trial.paths)
     checks = [
         criteria.UNDERFLOW(integrand.has_tiny_entries),
-        criteria.FIXED_POINTS(points.distinct),
         *path_checks(trial.log_abs),
         criteria.TOTAL_KEYS(trial.keys * trial.paths, least_keys, samples=samples),
     ]
     if trial.candidate.basis == "centred":
-        checks.append(criteria.POLARISATION(points.polarisation))
+        checks.append(criteria.POLARISATION(messages.polarisation))
         # With many neighbours, countless faint keys can add up; the paths then agree, and err low.
         if graph.arities[graph.arities > 1].sum() > criteria.DENSE_DEGREE * graph.variable_count:
             checks.append(criteria.DENSE_SPREAD(trial.spread * math.sqrt(trial.keys)))
@@ -47,14 +47,19 @@ def checks_of(trial: Trial, earlier: Sequence[Trial], points: FixedPoints) -> li
 
 
 def _is_noise_about_zero(trial: Trial, earlier: Sequence[Trial]) -> bool:
-    """Whether a wide spread is just noise about a Z near 0, which fell as the keys grew."""
+    """Whether a wide spread is noise about a Z near 0: the paths cancel, and more keys calm them.
+
+    Paths that differ in size but not in sign have a heavy tail instead.
+    """
     fewer = [
         each.log_deviation
         for each in earlier
         if each.keys < trial.keys and each.candidate.basis == trial.candidate.basis
     ]
     is_falling = len(fewer) > 0 and trial.log_deviation < min(fewer)
-    return not trial.is_positive and is_falling and not trial.dead_paths
+    values = scaled(trial.log_abs, trial.phases)[0]
+    cancel = abs(values.sum()) < criteria.CANCELLING_SIGN * np.abs(values).sum()
+    return bool(cancel and is_falling and not trial.dead_paths)
 
 
 def _compared(trial: Trial, pilot: Trial) -> Iterator[Check]:

@@ -12,15 +12,17 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.frontier.candidates import PLAIN, Candidate, Candidates, checked_options
 from mcfactor.estimators.frontier.checks import checks_of
 from mcfactor.estimators.frontier.costs import Costs, planning_cost
-from mcfactor.estimators.frontier.fixed_points import FixedPoints, search_fixed_points
 from mcfactor.estimators.frontier.integrand import integrand_of
+from mcfactor.estimators.frontier.messages import Messages, guiding_messages
 from mcfactor.estimators.frontier.paths import key_limit
 from mcfactor.estimators.frontier.trials import Trial
 from mcfactor.estimators.frontier.tuning import FEW_PATHS, GROWTH, best_of, keys_needed, size_of
 from mcfactor.estimators.protocol import Arrays, Round, Steps, Task
 from mcfactor.estimators.refine import Method, Outlook, judge
 from mcfactor.estimators.request import DEFAULT_PATHS
+from mcfactor.estimators.sectors import with_uncovered
 from mcfactor.statistics.tails import MIN_PATHS
+from mcfactor.transforms.sectors import Sector, Sectors
 
 _FIRST_KEYS, _PILOT_PATHS = 64, 8
 _LONG_PATH_WORK = 0.02  # beyond which there are only FEW_PATHS
@@ -47,11 +49,12 @@ class FrontierSampling(Method[Level]):
             "planning frontier", *planning_cost(self.problem.simplified.graph)
         )
         self._integrand = integrand = integrand_of(self.problem)
-        search = partial(search_fixed_points, integrand.graph, self.request.stream.child("survey"))
-        self._points = FixedPoints()
+        self._messages = Messages()
+        # The sectors of f, and the one that guides the paths; None without messages.
+        self._sectors: tuple[Sectors, Sector] | None = None
         # Routes take long to plan on a large graph, so a round of tasks first shows its cost.
         if integrand.graph.factor_count > _FACTORS_PLANNED_AT_ONCE and not integrand.is_circuit:
-            self._points = yield from search()
+            yield from self.problem.sectors()
         self._candidates = Candidates(integrand, options)
         self._costs = Costs(self._candidates, self.request.machine)
         self._trials: list[Trial] = []  # all so far, pilots included
@@ -59,9 +62,18 @@ class FrontierSampling(Method[Level]):
         if not self._starts_exact:
             self._costs.check_memory(self.request.samples or _FIRST_KEYS)
             if self._candidates.needs_messages:
-                self._points = self._points if self._points.distinct else (yield from search())
-                self._candidates.use(self._points)
+                sectors, stream = (yield from self.problem.sectors()), self.request.stream
+                self._sectors = sectors, sectors.principal
+                self._messages = yield from guiding_messages(
+                    integrand.graph, sectors.principal, stream.child("early")
+                )
+                self._candidates.use(self._messages)
         self._best = self._candidates.first
+
+    def search_sectors(self) -> Steps[None]:
+        if self._sectors:
+            sectors = yield from self.problem.sectors(self.spent)
+            self._sectors = sectors, sectors.nearest(self._sectors[1])
 
     def first_level(self) -> Level:
         if self._starts_exact:
@@ -216,9 +228,15 @@ class FrontierSampling(Method[Level]):
         return Answer(smaller[-1].estimate, size=size_of(smaller[-1])) if smaller else None
 
     def _answer_of(self, trial: Trial, earlier: Sequence[Trial]) -> Answer:
-        found = trial.estimate.diagnostics._replace(fixed_points=self._points.distinct or math.nan)
-        estimate = replace(trial.estimate, diagnostics=found)
-        return Answer(estimate, checks_of(trial, earlier, self._points), trial.work, size_of(trial))
+        checks = checks_of(trial, earlier, self._messages)
+        answer = Answer(trial.estimate, checks, trial.work, size_of(trial))
+        if not self._sectors:
+            return answer
+        sectors, guide = self._sectors
+        found = trial.estimate.diagnostics._replace(fixed_points=len(sectors.points))
+        answer = replace(answer, estimate=replace(trial.estimate, diagnostics=found))
+        advice = "use annealed, or keys enough not to resample."
+        return with_uncovered(answer, self.problem, self.request, sectors, [guide], advice)
 
     def _report(
         self, trial: Trial, earlier: Sequence[Trial], leading: Sequence[Arrays]

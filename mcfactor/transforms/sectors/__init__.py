@@ -7,6 +7,7 @@ propagation, or else as an optimum of mean field.
 
 from mcfactor.transforms.sectors.dobrushin import mixes_provably
 from mcfactor.transforms.sectors.found import Sector, Sectors
+from mcfactor.transforms.sectors.mean_field import entropy
 from mcfactor.transforms.sectors.search import Search
 from mcfactor.transforms.sectors.signed import SignedSearch, find_sectors
 from mcfactor.transforms.sectors.unsigned import UnsignedSearch
@@ -17,6 +18,7 @@ __all__ = [
     "Sectors",
     "SignedSearch",
     "UnsignedSearch",
+    "entropy",
     "find_sectors",
     "mixes_provably",
 ]

@@ -58,6 +58,10 @@ class Sectors:
         """The heaviest fixed point, or the heaviest sector if no run converged."""
         return next((each for each in self.points if each.converged), self.points[0])
 
+    def nearest(self, other: Sector) -> Sector:
+        """The one whose beliefs are closest to those of a sector from another search."""
+        return min(self.points, key=lambda each: float(np.abs(each.beliefs - other.beliefs).sum()))
+
     def heavier_than(self, log_weight: float) -> tuple[Sector, ...]:
         """Those that may weigh more than this."""
         return tuple(each for each in self.points if each.log_upper > log_weight)

@@ -24,6 +24,11 @@ def magnitudes(graph: FlatGraph) -> np.ndarray:
         return np.minimum(np.abs(graph.entries), sys.float_info.max)
 
 
+def entropy(beliefs: np.ndarray) -> np.ndarray:
+    """That of the product distribution, along the last axis."""
+    return np.asarray(-(beliefs * np.log(np.maximum(beliefs, 1e-300))).sum(axis=-1))
+
+
 class MeanFieldBound:
     """The bound for product distributions, which have a row a variable as beliefs do."""
 

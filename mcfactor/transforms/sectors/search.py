@@ -109,14 +109,17 @@ class Search(ABC):
     @property
     def usual_work(self) -> float:
         """A forecast of the systematic starts' work."""
-        return min(
-            self.work_limit, len(self._systematic) * (CALL_WORK + _USUAL_SWEEPS * self._sweep_work)
-        )
+        run_work = CALL_WORK + _USUAL_SWEEPS * self._sweep_work
+        return min(self.work_limit, self._usual_runs * run_work)
 
     @property
     def memory(self) -> int:
         """Roughly the peak bytes, with a few sectors."""
-        return 12 * self._sector_bytes + 32 * len(self.graph.entries)
+        return 6 * self._sector_bytes + 32 * len(self.graph.entries)
+
+    @property
+    def _usual_runs(self) -> int:
+        return len(self._systematic)
 
     @property
     @abstractmethod

@@ -14,7 +14,7 @@ from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.belief import FixedPoint
 from mcfactor.transforms.sectors.dobrushin import mixes_provably
 from mcfactor.transforms.sectors.local import Landscape
-from mcfactor.transforms.sectors.mean_field import MeanFieldBound, magnitudes
+from mcfactor.transforms.sectors.mean_field import MeanFieldBound, entropy, magnitudes
 from mcfactor.transforms.sectors.search import CALL_WORK, Search, State, Step
 
 _MOST_PATTERNS = 256
@@ -48,11 +48,15 @@ class UnsignedSearch(Search):
         # Bethe's value corrects that of mean field. What it still lacks is smaller: a seventh of
         # that correction for the square Ising and Potts models at their transitions.
         log_z, beliefs = state["log_z"], state["beliefs"].astype(float)
-        entropies = -(beliefs * np.log(np.maximum(beliefs, 1e-300))).sum(axis=1)
         with np.errstate(invalid="ignore"):
-            corrections = np.fmin(log_z - state["bounds"], entropies)
+            corrections = np.fmin(log_z - state["bounds"], entropy(beliefs))
         upper = np.maximum(state["log_upper"], log_z + corrections / 3)
         return super().summarise(state) | {"log_upper": upper}
+
+    @property
+    def _usual_runs(self) -> int:
+        """Most patterns lead to a sector that is already known, and are skipped."""
+        return min(len(self._systematic), 4 + int(self.graph.cardinalities.max(initial=0)))
 
     @cached_property
     def _target(self) -> FlatGraph:

@@ -153,7 +153,7 @@ def test_a_zero_from_dead_paths_is_explained_beside_a_second_sector():
     assert math.isnan(result.log_z)
     assert result.status == "unreliable"
     assert "does not show that Z is 0" in result.reason.item()
-    assert "different places" in result.reason.item()
+    assert "sector" in result.reason.item()
 
 
 def test_one_path_is_never_trusted():

@@ -1,0 +1,186 @@
+"""The search for sectors as a task, and the checks of an answer against what it found."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcfactor.checks.check import Check
+from mcfactor.checks.sectors import (
+    LOWER_BOUND,
+    MAX_UNCOVERED_SHARE,
+    SECTOR_DRAWS,
+    UNCOVERED_WEIGHT,
+    WEIGHT_MARGIN,
+)
+from mcfactor.checks.shared import MAX_ERRORS_APART
+from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.estimate import Estimate, Ratios
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
+from mcfactor.estimators.request import Request
+from mcfactor.graph.flat import FlatGraph
+from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
+from mcfactor.transforms.sectors import Search, Sector, Sectors, entropy
+
+if TYPE_CHECKING:
+    from mcfactor.estimators.problem import Problem
+
+# Random starts get this work at depth 1, and so many times more at each further depth.
+_FIRST_WORK, _GROWTH = 0.008, 8
+# They go one depth further once that is this share of a method's own work.
+_SEARCH_SHARE = 0.05
+
+
+def depth_after(spent: float) -> int:
+    """How far the search should have gone, once a method has spent this much work."""
+    return 1 + int(math.log(max(1, _SEARCH_SHARE * spent / _FIRST_WORK), _GROWTH))
+
+
+def _extra_work(depth: int) -> float:
+    return float(_FIRST_WORK * _GROWTH ** (depth - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class SectorSearch(Routine):
+    """Runs a search. A task's goal is its depth."""
+
+    search: Search
+
+    def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
+        return self.search.begin(int(stream.sequence().generate_state(1)[0]))
+
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
+        return self.search.advance(state, _extra_work(goal))
+
+    def summarise(self, state: Arrays) -> Arrays:
+        return self.search.summarise(state)
+
+    def to_depth(self, stream: Stream, depth: int) -> Steps[Sectors]:
+        work = _extra_work(depth) + (depth == 1) * self.search.usual_work
+        [summary] = yield Round([Task(self, stream, {}, depth, work, self.search.memory)])
+        return Sectors.from_arrays(summary)
+
+
+def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
+    """Check an answer against the bound, if a search has given one, and count its sectors."""
+    estimate, unsigned = answer.estimate, problem.found_unsigned
+    if not (estimate and unsigned) or estimate.error_kind == "rounding":
+        return answer
+    z, bound = estimate.z, unsigned.log_lower_bound
+    sums = [(z.log_abs, z.rel_error)] if problem.has_one_phase else []
+    sums += [estimate.unsigned[:2]] if estimate.unsigned else []
+    checks = [
+        LOWER_BOUND(bound - log_sum, math.log1p(MAX_ERRORS_APART * np.nan_to_num(error)))
+        for log_sum, error in sums
+        if bound > -math.inf and not math.isnan(log_sum)
+    ]
+    sectors = problem.found or unsigned
+    log_sum = z.log_abs if problem.found else sums[0][0] if sums else -math.inf
+    counting = log_weights(sectors, log_sum) - max(log_sum, sectors.principal.log_z)
+    count = max(1, int((np.exp(np.fmin(counting, 0)) > np.fmin(z.rel_error, 0.5)).sum()))
+    found = estimate.diagnostics._replace(log_z_unsigned_lower=bound, sectors=count)
+    answer = replace(answer, estimate=replace(estimate, diagnostics=found))
+    return answer.with_checks(*checks)
+
+
+def shortfall(answer: Answer) -> float:
+    """The nats by which an answer lies below the bound, if that refutes it; else 0."""
+    return max((each.value for each in answer.failed if each.name == LOWER_BOUND.name), default=0)
+
+
+def log_weights(sectors: Sectors, log_sum: float) -> np.ndarray:
+    """ln of a generous weight for each sector, margin included, given an estimate of their sum.
+
+    Where the estimate exceeds the sectors' own weights, each may be short by as much.
+    """
+    log_z, upper = np.array([(each.log_z, each.log_upper) for each in sectors.points]).T
+    total = np.logaddexp.reduce(log_z)
+    shortfall = log_sum - total if log_sum > total > -math.inf else 0.0
+    return np.asarray(np.maximum(upper, log_z + shortfall) + math.log(WEIGHT_MARGIN))
+
+
+def with_uncovered(
+    answer: Answer,
+    problem: Problem,
+    request: Request,
+    sectors: Sectors,
+    covered: Sequence[Sector],
+    advice: str,
+) -> Answer:
+    """Allow for the sectors that a method does not enter at any effort.
+
+    Their weight is added to the errors. It fails a check if it is large, or beyond the tolerance.
+    """
+    estimate, missed = answer.estimate, [each not in covered for each in sectors.points]
+    if not (estimate and any(missed)) or estimate.error_kind == "rounding":
+        return answer
+    z = estimate.z
+    log_z, weights = z.log_abs, log_weights(sectors, z.log_abs)
+    if answer.failed:  # it may be anything, so judge by the covered sectors' own weights
+        log_z, weights = max(each.log_z for each in covered), log_weights(sectors, -math.inf)
+    with np.errstate(all="ignore"):
+        shares = np.exp(weights[missed] - log_z)
+        share = float(shares.sum())
+        tolerance = np.exp(request.log_target(log_z) - log_z) or math.inf
+    if request.divides_by_z:
+        tolerance = max(request.tolerance or 0, request.abs_tolerance or 0) or math.inf
+    limit = float(np.fmin(MAX_UNCOVERED_SHARE, np.fmax(z.rel_error, tolerance / 2)))
+    check = UNCOVERED_WEIGHT(share, limit, count=len(shares), advice=advice)
+    if not check.passed:
+        return answer.with_checks(replace(check, remedy="method"))
+    with np.errstate(all="ignore"):
+        log_error = float(np.logaddexp(2 * z.log_error, 2 * (log_z + np.log(share)))) / 2
+    estimate = replace(estimate, z=z._replace(log_error=log_error))
+    if estimate.marginals:
+        estimate = replace(estimate, marginals=_widened(estimate.marginals, share))
+    if estimate.means and estimate.variances:
+        others = [each.beliefs for each in sectors.points if each not in covered]
+        jumps = np.abs(product_means(problem.observables, others) - estimate.means.values)
+        means = _widened(estimate.means, shares @ jumps)
+        variances = _widened(estimate.variances, shares @ jumps**2)
+        estimate = replace(estimate, means=means, variances=variances)
+    return replace(answer, estimate=estimate).with_checks(check)
+
+
+def narrow_sector_checks(sectors: Sectors, estimate: Estimate, log_share: float) -> list[Check]:
+    """For a method that looks at this share of all states: could it miss a sector by chance?"""
+    entropies = np.array([entropy(each.beliefs) for each in sectors.points])
+    missed = entropies + log_share < math.log(SECTOR_DRAWS)
+    if not (missed.any() and estimate.unsigned):
+        return []
+    log_sum, error, _ = estimate.unsigned
+    with np.errstate(all="ignore"):
+        share = np.exp(log_weights(sectors, log_sum)[missed] - log_sum).sum()
+    advice = "use more samples, or annealed."
+    return [UNCOVERED_WEIGHT(share, WEIGHT_MARGIN * error, count=missed.sum(), advice=advice)]
+
+
+def _widened(ratios: Ratios, error: Any) -> Ratios:
+    return ratios._replace(errors=np.hypot(ratios.errors, error))
+
+
+def product_means(observables: Sequence[FlatGraph], beliefs: Sequence[np.ndarray]) -> np.ndarray:
+    """By row of beliefs and by observable, the mean over independent variables."""
+    return np.array([[_product_mean(each, row) for each in observables] for row in beliefs])
+
+
+def _product_mean(observable: FlatGraph, beliefs: np.ndarray) -> complex:
+    """The mean over independent variables with these marginals."""
+    starts, positions = take_rows(observable.table_start, observable.table_index)
+    terms, factor = observable.entries[positions], row_of_each(starts)
+    index, belief_start = (
+        np.arange(len(terms)) - starts[factor],
+        starts_of(observable.cardinalities),
+    )
+    for from_last in range(1, observable.arities.max(initial=0) + 1):
+        has_axis = observable.arities[factor] >= from_last
+        variables = observable.scope_variables[
+            observable.scope_start[factor[has_axis] + 1] - from_last
+        ]
+        index[has_axis], states = np.divmod(index[has_axis], observable.cardinalities[variables])
+        terms[has_axis] *= beliefs[belief_start[variables] + states]
+    return complex(terms.sum())

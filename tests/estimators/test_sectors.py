@@ -1,0 +1,91 @@
+"""Models that once came back ok and far off, because a method never entered a sector."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mcfactor as mc
+from benchmarks.families import curie_weiss
+from mcfactor.estimators.auto.contenders import Contender
+from mcfactor.estimators.auto.selection import best_answer
+from mcfactor.transforms.sectors import find_sectors
+from tests import misleading
+from tests.jobs import answer_with, posed
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcfactor.UnreliableWarning")
+QUIET = {"threads": 1, "bins": False}
+
+
+def errors_off(result, log_z):
+    return abs(math.expm1(min(log_z - result.log_z.item(), 700))) / result.rel_error.item()
+
+
+def is_right_or_flagged(result, log_z):
+    return result.status == "unreliable" or errors_off(result, log_z) < 4
+
+
+def test_boundary_is_not_ok_below_the_ground_states_of_a_blume_capel_lattice():
+    graph, log_ground = misleading.blume_capel(64)
+    result = mc.estimate(graph, "boundary", options={"boundary": {"bond": 4}}, **QUIET)
+    assert result.log_z_unsigned_lower > log_ground
+    assert result.status == "unreliable" or result.log_z > result.log_z_unsigned_lower
+
+
+def test_boundary_is_not_ok_in_the_wrong_pattern_of_domains():
+    graph, log_z = misleading.wavy_strip()
+    result = mc.estimate(graph, "boundary", options={"boundary": {"bond": 8}}, **QUIET)
+    assert result.status == "unreliable" or result.log_z == pytest.approx(log_z, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("build", "keys"), [(misleading.three_spin_glass, 256), (misleading.planted_parity, 128)]
+)
+def test_frontier_is_not_ok_beside_a_sector_that_counts(build, keys):
+    graph = build()
+    log_z = mc.estimate(graph, "exact", **QUIET).log_z.item()
+    for seed in range(3):
+        result = mc.estimate(graph, "frontier", samples=keys, seed=seed, **QUIET)
+        assert is_right_or_flagged(result, log_z)
+
+
+def test_frontier_is_not_ok_in_the_disordered_phase_of_a_potts_model():
+    model = curie_weiss(30, 10, 6.0, 0)
+    result = mc.estimate(model.graph(), "frontier", samples=64, paths=8, seed=0, **QUIET)
+    assert result.status == "unreliable"
+    assert result.sectors >= 10
+    assert not result.check_passed.sel(check="uncovered_weight")
+
+
+def test_a_light_sector_leaves_frontier_ok():
+    graph = mc.ising((14, 14), 0.7, 0.06 + 0.01j)
+    result = mc.estimate(graph, "frontier", samples=512, seed=1, **QUIET)
+    assert (result.status, result.fixed_points >= 2, result.sectors) == ("ok", True, 1)
+    assert errors_off(result, mc.estimate(graph, "exact", **QUIET).log_z.item()) < 4
+
+
+def test_uniform_draws_are_not_ok_without_a_narrow_sector():
+    model = curie_weiss(24, 12, 6.0, 0)
+    result = mc.estimate(model.graph(), "uniform", samples=200, seed=1, **QUIET)
+    assert result.status == "unreliable"
+    assert not result.check_passed.sel(check="uncovered_weight")
+
+
+def test_auto_prefers_a_rough_answer_to_a_precise_one_that_the_bound_refutes():
+    problem, request = posed(mc.ising((4, 4), 2.0), wants_bins=False)
+    problem.found_unsigned = find_sectors(problem.graph)
+    bound = problem.found_unsigned.log_lower_bound
+    low = answer_with(bound - 5, 0, bound - 25, "truncation")
+    precise = Contender("low", "boundary", False, None, final=low)
+    rough = answer_with(bound - 0.1, 0, bound - 1, failure="Too few samples.")
+    contenders = [precise, Contender("rough", "annealed", False, None, final=rough)]
+    assert best_answer(contenders, problem, request).method == "annealed"
+    assert best_answer(contenders[:1], problem, request).status == "unreliable"
+
+
+def test_the_bound_is_reported_only_where_it_is_needed():
+    graph = mc.ising((6, 6), 0.5)
+    sampled, exact = (mc.estimate(graph, name, seed=1, **QUIET) for name in ("annealed", "exact"))
+    assert exact.log_z - 3 < sampled.log_z_unsigned_lower < exact.log_z
+    assert sampled.sectors == 2
+    assert np.isnan([exact.log_z_unsigned_lower, exact.sectors]).all()
