@@ -15,9 +15,14 @@ TRUTH_ERROR = 1e-11
 
 def z_misses(result: xr.Dataset, truth: Truth) -> Iterator[tuple[str, np.ndarray]]:
     if (status := result.status.item()) in TRUSTED:
+        yield "Z" if status == "ok" else f"{status} Z", np.atleast_1d(z_miss(result, truth))
+
+
+def z_miss(result: xr.Dataset, truth: Truth) -> float:
+    """The same for Z, whatever its status."""
+    with np.errstate(invalid="ignore"):
         log_error = np.logaddexp(2 * result.log_abs_error.item(), 2 * truth.log_error) / 2
-        miss = _errors_apart(complex(result.log_z, result.phase), truth.log_z, log_error)
-        yield "Z" if status == "ok" else f"{status} Z", np.atleast_1d(miss)
+    return float(_errors_apart(complex(result.log_z, result.phase), truth.log_z, log_error))
 
 
 def bin_misses(result: xr.Dataset, truth: Truth) -> Iterator[tuple[str, np.ndarray]]:
