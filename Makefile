@@ -28,7 +28,7 @@ lab: build $(VENV)/with-notebooks  ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks
 
 app: build $(VENV)/with-notebooks  ## Serve the panels with Voilà
-	$(BIN)/voila --Voila.ip=127.0.0.1 --token notebooks/app.ipynb
+	$(BIN)/voila notebooks/app.ipynb --Voila.ip=127.0.0.1 --Voila.auto_token=True
 
 bench: build $(VENV)/with-bench  ## Measure speed and memory against peers
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -60,7 +60,8 @@ def ask_server(command: str, folder: Path, environment: dict, page: str, words: 
                 raise SystemExit(f"{command!r} did not start a server")
             time.sleep(0.5)
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"http://127.0.0.1:{port}/{page}?token={token}", None, SECONDS) as answer:
+        direct.addheaders = [("Authorization", f"token {token}")]
+        with direct.open(f"http://127.0.0.1:{port}/{page}", timeout=SECONDS) as answer:
             if words not in answer.read().decode():
                 raise SystemExit(f"the page of {command!r} does not hold {words!r}")
     finally:
