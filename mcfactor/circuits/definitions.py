@@ -91,16 +91,16 @@ def modified(operation: Any) -> Modified:
     return Modified(base, power, bits)
 
 
-def _modified_definition(gate: Modified, width: int) -> QuantumCircuit | None:
+def _modified_definition(gate: Modified, qubit_count: int) -> QuantumCircuit | None:
     base, power, bits = gate
     if power is None:
         return None
     if isinstance(base, library.PauliEvolutionGate):
         return commuting_product(base, power, bits)
-    if abs(power) != 1 and width <= MAX_MATRIX_QUBITS:
+    if abs(power) != 1 and qubit_count <= MAX_MATRIX_QUBITS:
         return None
     controls, state = list(range(len(bits))), int(bits[::-1] or "0", 2)
-    once = QuantumCircuit(width)
+    once = QuantumCircuit(qubit_count)
     if (inner := definition_of(base)) is not None:
         modifiers = [InverseModifier()] * (power < 0)
         modifiers += [ControlModifier(len(bits), state)] * bool(bits)
@@ -110,14 +110,16 @@ def _modified_definition(gate: Modified, width: int) -> QuantumCircuit | None:
         for part, qubits in parts[:: -1 if power < 0 else 1]:
             targets = [len(bits) + inner.find_bit(qubit).index for qubit in qubits]
             once.append(AnnotatedOperation(part, list(modifiers)), controls + targets, copy=False)
-    elif _is_standard(base) and width > MAX_PAULI_QUBITS:
+    elif _is_standard(base) and qubit_count > MAX_PAULI_QUBITS:
         single = base.inverse() if power < 0 else base
-        once.append(single.control(len(bits), ctrl_state=state, annotated=False), range(width))
+        once.append(
+            single.control(len(bits), ctrl_state=state, annotated=False), range(qubit_count)
+        )
     else:
         return None
     if abs(power) * len(once) > MAX_GATES:
         raise InputError(f"a power expands to more than the limit of {MAX_GATES:,} gates")
-    repeated = QuantumCircuit(width)
+    repeated = QuantumCircuit(qubit_count)
     for instruction in list(once.data) * abs(power):
         repeated.append(instruction.operation, [once.find_bit(q).index for q in instruction.qubits])
     return repeated
@@ -133,6 +135,10 @@ def is_synthesised(operation: Any) -> bool:
     if isinstance(operation, library.UCGate):
         return 2 * len(operation.params) == size and not operation.up_to_diagonal
     return isinstance(operation, library.DiagonalGate | library.UCPauliRotGate)
+
+
+def has_approximate_definition(operation: Any) -> bool:
+    return is_synthesised(operation) or isinstance(operation, library.Isometry | library.UCGate)
 
 
 def given_columns(operation: Any) -> np.ndarray:
@@ -155,7 +161,7 @@ def _is_standard(operation: Any) -> bool:
 
 
 def _holds_approximation(operation: Any) -> bool:
-    if isinstance(operation, _GIVEN_AS_MATRIX) or is_synthesised(operation):
+    if isinstance(operation, _GIVEN_AS_MATRIX) or has_approximate_definition(operation):
         return True
     if _is_standard(operation):
         return False

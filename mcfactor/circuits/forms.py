@@ -93,7 +93,7 @@ def _grouped(gates: Sequence[Gate], terms: Sequence[Term]) -> list[list[Term]]:
 
 
 def _part(gates: Sequence[Gate], group: list[Term], switched: bool) -> _Part:
-    """A switch's state 0 is the identity, under which the whole part sums to 1."""
+    """A group's operators and light cone. A switch's state 0 is the identity, which sums to 1."""
     qubits = sorted({qubit for term in group for qubit in term.operators})
     operators = {
         qubit: np.array(
@@ -134,7 +134,7 @@ def _summed(
 
 
 def _add_pauli(network: Network, part: _Part, controls: Sequence[int]) -> None:
-    """From the observable backward, with each wire opened as late and closed as soon as it can."""
+    """Add the Pauli form, from the observable backward, keeping each wire as short as it can be."""
     first_gate = {qubit: gate for gate in reversed(part.gates) for qubit in gate.qubits}
     for qubit, operator in part.operators.items():
         network.open(qubit, operator, controls)
@@ -151,7 +151,7 @@ def _add_pauli(network: Network, part: _Part, controls: Sequence[int]) -> None:
 
 
 def _add_doubled(network: Network, part: _Part, controls: Sequence[int]) -> None:
-    """The amplitude of U, then O, then U†."""
+    """Add the doubled form: the amplitude of U, then O, then U†."""
     qubits = _qubits(part.gates, part.operators)
     _run_forward(network, part.gates, qubits)
     for qubit, operator in part.operators.items():

@@ -50,8 +50,8 @@ def _converted(circuit: Any, qubits: str | None) -> Circuit:
     walk = Walk(circuit)
     for name in walk.approximated[:1]:
         warnings.warn(
-            f"{name!r} is on more than {MAX_MATRIX_QUBITS} qubits, so Qiskit's synthesis stands "
-            "for it. The error of that is not part of a result's error",
+            f"{name!r} has no exact matrix on {MAX_MATRIX_QUBITS} qubits or fewer, so Qiskit's "
+            "synthesis stands for it. The error of that is not part of a result's error",
             stacklevel=4,
         )
     return Circuit(circuit.num_qubits, walk.gates, walk.phase, _outputs(circuit, qubits))

@@ -102,7 +102,7 @@ def _with_version_2_registers(program: str, name: str) -> str:
 
 
 def _check_gates(program: str, name: str) -> None:
-    """The OpenQASM 3 importer expands definitions, controls and powers as it reads them."""
+    """Refuse huge definitions, controls and powers, which the OpenQASM 3 importer would expand."""
     sizes: dict[str, int] = {}
     for match in _DEFINITION.finditer(program):
         nested = sum(sizes.get(word, 0) for word in re.findall(r"\w+", match[2]))
@@ -123,7 +123,7 @@ def _error_at(match: re.Match[str], name: str, message: str) -> InputError:
 
 
 def _with_includes(path: Path) -> str:
-    """Each included file goes on the line of its ``include``, which keeps the lines' numbers.
+    """The program with each included file on its ``include``'s line, so line numbers stay.
 
     Qiskit's own inclusion fails at a gate's parameters, and would pass the limits by.
     """
@@ -139,7 +139,7 @@ def _with_includes(path: Path) -> str:
 def _program(path: Path, room: int) -> str:
     """The text without its comments, line for line."""
     with opened_text(path) as text:
-        program = text.read(room + 1)
+        program = text.read(room + 1).replace("\N{NO-BREAK SPACE}", " ")  # as web pages give
     if len(program) > room:
         raise InputError(f"{printable(path)} is past the limit of {MAX_CHARACTERS:,} characters")
     return _COMMENT_OR_STRING.sub(lambda found: found[1] or _blanked(found[0]), program)
@@ -150,7 +150,7 @@ def _blanked(comment: str) -> str:
 
 
 def _check_sizes(program: str, name: str) -> None:
-    """Qiskit would allocate whatever a file claims, and its parser panics at a huge index."""
+    """Refuse huge registers and indices: Qiskit would allocate them, or panic."""
     sizes: dict[str, float] = {}
     bits = {"q": 0.0, "c": 0.0}
     for match in _BRACKETED.finditer(program):

@@ -56,13 +56,14 @@ def amplitude(circuit: Any, bits: str, qubits: str | None = None) -> FactorGraph
         For a mid-circuit measurement, a reset after a gate, a condition or an unbound
         parameter.
     """
-    width, gates, phase, outputs = circuit_of(circuit, qubits)
+    physical_count, gates, phase, outputs = circuit_of(circuit, qubits)
     count = len(outputs)
     digits = bits.replace(" ", "") if isinstance(bits, str) else None
     if digits is None or len(digits) != count or digits.strip("01"):
         raise InputError(f"bits must be a string of {count} 0s and 1s, qubit 0 last, not {bits!r}")
     given = dict(zip(outputs, map(int, reversed(digits)), strict=True))
-    return graph_of(amplitude_graph(gates, phase, [given.get(qubit, 0) for qubit in range(width)]))
+    by_qubit = [given.get(qubit, 0) for qubit in range(physical_count)]
+    return graph_of(amplitude_graph(gates, phase, by_qubit))
 
 
 def probability(circuit: Any, outcome: Mapping[int, int], qubits: str | None = None) -> FactorGraph:

@@ -10,6 +10,7 @@ from mcfactor.circuits.definitions import (
     IGNORED,
     definition_of,
     given_columns,
+    has_approximate_definition,
     is_synthesised,
     modified,
 )
@@ -24,7 +25,7 @@ class Walk:
 
     def __init__(self, circuit: Any) -> None:
         self.phase = 0.0
-        # The names of gates too wide for a matrix, for which Qiskit's synthesis was taken.
+        # The names of gates for which Qiskit's approximate synthesis had to be taken.
         self.approximated: list[str] = []
         self._preparations: list[Gate] = []
         self._measured: set[int] = set()
@@ -52,7 +53,7 @@ class Walk:
             if name == "state_preparation" and self._prepares(instruction.operation, qubits):
                 continue
             if (definition := _definition(instruction)) is not None:
-                if is_synthesised(base := modified(instruction.operation).base):
+                if has_approximate_definition(base := modified(instruction.operation).base):
                     self.approximated.append(base.name)
                 yield from self._matrices(definition, qubits)
             elif name == "measure":

@@ -29,7 +29,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 
 def _parsed(words: Sequence[str] | None) -> argparse.Namespace:
-    """Files may stand on both sides of a flag, where argparse alone takes only the first run."""
+    """Parse the arguments, with files on both sides of a flag, which argparse alone refuses."""
     parser = _parser()
     flags, rest = parser.parse_known_args(words)
     if rest:

@@ -23,11 +23,11 @@ def print_answer(style: str, file: str, graph: FactorGraph, result: xr.Dataset) 
     else:
         answer = _log10_z(result) if style == "pr" else " ".join(_marginals(graph, result))
         print_lines(style.upper(), answer)
-        _tell_what_is_hidden(style, file, result)
+        _print_notes(style, file, result)
 
 
 def print_no_answer(style: str, file: str, status: str, reason: str, several: bool) -> None:
-    """Keep the file's place in output that a program reads."""
+    """Print a placeholder for a file without a result, in the formats that programs read."""
     if style == "json":
         scalars = (name for name, field in FIELDS.items() if not field.dims)
         blank = dict.fromkeys(["log10_z", *scalars, "estimator", "seed"])
@@ -59,8 +59,8 @@ def _marginals(graph: FactorGraph, result: xr.Dataset) -> Iterator[str]:
         yield from map(entry_text, row[:states].tolist())
 
 
-def _tell_what_is_hidden(style: str, file: str, result: xr.Dataset) -> None:
-    """The competitions' formats have no place for a status, an error or a phase."""
+def _print_notes(style: str, file: str, result: xr.Dataset) -> None:
+    """Print on stderr what the competitions' formats leave out: status, error and phase."""
     status, phase = result["status"].item(), result["phase"].item()
     if status not in ("exact", "ok", "unreliable"):  # the last has had its warning
         tell(f"note: {file}: the result is {status}. {result['reason'].item()}")

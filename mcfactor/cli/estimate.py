@@ -8,7 +8,7 @@ from typing import Any
 from mcfactor.analysis.observables import marginals
 from mcfactor.cli.answers import print_answer, print_no_answer
 from mcfactor.cli.estimate_flags import add_flags, arguments_of
-from mcfactor.cli.inputs import complaint, load
+from mcfactor.cli.inputs import error_message, load
 from mcfactor.cli.outputs import Item, items_of, save
 from mcfactor.cli.terminal import BAD_INPUT, INTERRUPTED, NO_GOOD_ANSWER, SUCCESS, notes, tell
 from mcfactor.errors import InputError, RefusedError, import_optional
@@ -53,7 +53,10 @@ def _answer(item: Item, flags: argparse.Namespace, arguments: dict[str, Any]) ->
             graph = load(item.file, flags)
             result = compute(graph, checkpoint=item.checkpoint, **arguments)
     except (InputError, RefusedError, ImportError, MemoryError) as error:
-        refused, reason = isinstance(error, RefusedError | MemoryError), complaint(item.file, error)
+        refused, reason = (
+            isinstance(error, RefusedError | MemoryError),
+            error_message(item.file, error),
+        )
         tell(reason)
         status = "refused" if refused else "error"
         print_no_answer(flags.style, item.file, status, reason, len(flags.files) > 1)

@@ -13,7 +13,7 @@ from mcfactor.running.arguments import check_arguments
 
 
 def number(text: str) -> int | float:
-    """An int where it is written as one, so that a long seed keeps its digits."""
+    """Parse a number, as an int where it is one, so that a long seed keeps its digits."""
     return int(text) if text.isdecimal() else float(text)
 
 
@@ -94,7 +94,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def arguments_of(flags: argparse.Namespace) -> dict[str, Any]:
-    """Those for `estimate`, checked before any file is read."""
+    """The arguments for `estimate`, checked before any file is read."""
     given = {name: getattr(flags, name) for name in (*_PLAIN_FLAGS, "progress")}
     arguments = {name: value for name, value in given.items() if value is not None}
     names = flags.estimator or ["auto"]

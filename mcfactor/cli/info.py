@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any
 
-from mcfactor.cli.inputs import add_input_flags, complaint, load
+from mcfactor.cli.inputs import add_input_flags, error_message, load
 from mcfactor.cli.terminal import BAD_INPUT, SUCCESS, notes, print_json, print_lines, tell
 from mcfactor.errors import InputError
 from mcfactor.formats.paths import printable
@@ -34,7 +34,7 @@ def run(flags: argparse.Namespace) -> int:
             with notes(file):
                 facts = _facts(flat_of(load(file, flags)), memory_limit)
         except (InputError, ImportError, MemoryError) as error:
-            code, reason = BAD_INPUT, complaint(file, error)
+            code, reason = BAD_INPUT, error_message(file, error)
             tell(reason)
             if flags.json:
                 print_json({"file": file, "status": "error", "reason": reason})
@@ -77,7 +77,7 @@ def _described(facts: dict[str, Any]) -> dict[str, str]:
         "zeros": "{zeros:,} of those entries" if facts["zeros"] else "none",
         "phases": ", ".join(facts["phases"] or [f"more than {MAX_EXACT_BINS}"])
         + (", turned by {phase_offset:.6g} rad" if facts["phase_offset"] else ""),
-        "width": "{width:.4g}",
+        "width": "{width:.4g} (induced, by the best elimination order found)",
         "exact Z": _cost(facts["exact_seconds"], facts["exact_bytes"]),
     }
     return {label: layout.format(**facts) for label, layout in layouts.items()}
@@ -92,6 +92,6 @@ def _cost(seconds: float, memory: float) -> str:
 
 
 def _rounded(amount: float, units: dict[str, float]) -> str:
-    """Two digits, in the largest unit that the amount reaches."""
+    """Format an amount to two digits, in the largest unit that it reaches."""
     unit = next((unit for unit, size in units.items() if amount >= size), list(units)[-1])
     return f"{float(f'{amount / units[unit]:.2g}'):g} {unit}"

@@ -60,5 +60,5 @@ def load(file: str, flags: argparse.Namespace) -> FactorGraph:
     return graph
 
 
-def complaint(file: str, error: Exception) -> str:
+def error_message(file: str, error: Exception) -> str:
     return about(file, "there is not enough memory" if isinstance(error, MemoryError) else error)

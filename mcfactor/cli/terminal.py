@@ -22,7 +22,7 @@ BROKEN_PIPE = 141
 
 
 class Parser(argparse.ArgumentParser):
-    """Raises its errors, which are then told in one line like any other."""
+    """An argument parser that raises InputError instead of exiting."""
 
     def __init__(self, **settings: Any) -> None:
         # A script that shortened a flag would break when a release added a similar one.
@@ -33,20 +33,20 @@ class Parser(argparse.ArgumentParser):
 
 
 def tell(message: object) -> None:
-    """Print a line on stderr. If that is closed or full, the results still count."""
+    """Print a line on stderr, unless that is closed or full."""
     with suppress(OSError):
         _write(sys.stderr, f"mcfactor: {printable(message)}")
 
 
 def about(file: str, message: object) -> str:
-    """The message, which starts with the file's name."""
+    """The message, with the file's name in front unless it starts with that already."""
     text = str(message)
     return text if printable(text).startswith(printable(Path(file))) else f"{file}: {text}"
 
 
 @contextmanager
 def notes(file: str | None = None) -> Iterator[None]:
-    """Tell each warning as a note, with the name of the file that it concerns."""
+    """Print each warning as a note, with the name of the file that it concerns."""
     with warnings.catch_warnings(action="always", category=UserWarning):
         warnings.showwarning = lambda message, *_, **__: tell(
             f"note: {about(file, message) if file else message}"
@@ -75,7 +75,7 @@ def _write(stream: TextIO | None, line: str) -> None:
 
 
 def print_json(fields: Mapping[str, Any]) -> None:
-    """JSON has no NaN or infinity, so they become null."""
+    """Print a line of JSON, with null for NaN and infinity."""
     finite = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in fields.items()

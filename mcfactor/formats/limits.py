@@ -1,4 +1,4 @@
-"""What a file may ask for. Each limit is checked before the memory is taken."""
+"""Limits on the size of a model file. Each is checked before the memory is allocated."""
 
 MAX_VARIABLES = 10**8
 MAX_FACTORS = 10**8

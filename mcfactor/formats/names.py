@@ -14,8 +14,9 @@ def storable_names(names: Collection[str]) -> list[str]:
 
 
 class _SpelledOutInLatin1(str):
-    """SciPy writes ``len(name)`` and then ``name.encode("latin1")``, and fails at other letters.
+    """A name whose length and Latin-1 encoding are those of its spelling.
 
+    SciPy writes ``len(name)`` and then ``name.encode("latin1")``, which fails at other letters.
     Results are plain xarray datasets, whose ``to_netcdf`` has no hook for names. Renaming the
     dimension itself would break ``result.sel(β=...)``.
     """

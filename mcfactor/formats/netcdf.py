@@ -113,7 +113,7 @@ def _checksum(arrays: Mapping[str, np.ndarray]) -> str:
 
 
 class _LimitedReads(io.BytesIO):
-    """Stops a damaged header from having the same bytes read over and over, or one by one."""
+    """A buffer that limits its reads, so that a damaged header cannot cause endless work."""
 
     def __init__(self, content: bytes) -> None:
         super().__init__(content)
@@ -174,7 +174,7 @@ def _flat(arrays: Mapping[str, np.ndarray], prefix: str, equivalent: FlatGraph |
 
 
 def _check_structure(flat: FlatGraph) -> None:
-    """Compiled loops index by these arrays unchecked."""
+    """Refuse arrays that do not fit each other, as compiled loops index by them unchecked."""
     sizes = np.diff(flat.table_start)
     if not (
         len(flat.arities) == flat.factor_count

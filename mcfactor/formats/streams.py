@@ -58,7 +58,7 @@ def scanned(path: Path) -> Iterator[Scanner]:
 
 
 def _unpacked(packed: bytes, path: Path) -> gzip.GzipFile:
-    """A dry run, far quicker than parsing, finds a bomb or damage before either takes memory."""
+    """Open gzip data, after a quick pass that refuses damage or a decompression bomb."""
     stream = gzip.GzipFile(fileobj=io.BytesIO(packed))
     limit, line = max(FREE_UNPACKED_BYTES, MAX_GZIP_RATIO * len(packed)), 1
     try:

@@ -200,3 +200,7 @@ def test_synthesis_that_cannot_be_avoided_warns(monkeypatch):
     circuit.prepare_state(awkward_state(3))
     with pytest.warns(UserWarning, match="'state_preparation' .* synthesis stands for it"):
         mc.circuits.amplitude(circuit, "000")
+    circuit = QuantumCircuit(2)
+    circuit.append(library.Isometry(np.array([0.6, 0.8]), 1, 0), range(2))
+    with pytest.warns(UserWarning, match="'isometry' .* synthesis stands for it"):
+        mc.circuits.amplitude(circuit, "00")

@@ -32,13 +32,14 @@ def test_files_that_broke_other_tools(name, bits, value):
     [
         PROGRAM.encode("utf-8-sig"),
         PROGRAM.encode("utf-16"),
+        PROGRAM.replace(" ", "\N{NO-BREAK SPACE}").encode(),
         PROGRAM.replace("\n", "\r\n").encode("latin-1"),
         PROGRAM.partition("\n")[2].encode(),
         gzip.compress(PROGRAM.encode()),
         (PROGRAM + "measure b -> c;\nbarrier a, b;\nmeasure b[0] -> c[1];\nz a;").encode(),
         PROGRAM.replace("x a;", 'include "own.inc"; flip a;').encode(),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_file_reads_alike_however_it_was_saved(tmp_path, content):
     (tmp_path / "own.inc").write_text("gate flip q { x q; }")
