@@ -16,8 +16,9 @@ _BURN_IN_SHARE = 0.1
 _MIN_SWEEPS = 30
 # Sokal's rule: sum the autocorrelation out to this many times the sum itself.
 _WINDOW = 5
-# A chain of fewer autocorrelation times than this underestimates both τ and its error.
-_TRUSTED_TIMES = 50
+# A chain of fewer autocorrelation times than this underestimates both τ and its error. A very short
+# one can pass that test by its own underestimate, so a number of sweeps is needed too.
+_TRUSTED_TIMES, _TRUSTED_SWEEPS = 50, 450
 
 
 class AutocorrelationTime(NamedTuple):
@@ -93,7 +94,11 @@ def autocorrelation_time(trace: np.ndarray) -> AutocorrelationTime:
         return AutocorrelationTime()
     # Chance can put τ below 1, and its error must not shrink with it.
     error = max(time, 1) * math.sqrt(2 * (2 * windows[0] + 1) / len(times))
-    return AutocorrelationTime(time, error, len(times) >= _TRUSTED_TIMES * max(time, 2))
+    if len(times) >= max(_TRUSTED_TIMES * time, _TRUSTED_SWEEPS):
+        return AutocorrelationTime(time, error, is_reliable=True)
+    # A short chain gives too low a τ, so take the error at the top of its range.
+    high = max(time, 1) + error
+    return AutocorrelationTime(time, high * math.sqrt(2 * (2 * _WINDOW * high + 1) / len(times)))
 
 
 def dataset_of(chains: list[Chain], seed: int, title: str) -> xr.Dataset:

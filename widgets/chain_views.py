@@ -37,7 +37,9 @@ def comparison(gibbs: AutocorrelationTime, tree: AutocorrelationTime) -> str:
     times = f"Sweeps for each independent value. Gibbs: {gibbs}. Tree: {tree}."
     if not (gibbs.is_reliable and tree.is_reliable):
         return f"{times} The chains are too short to compare."
-    if abs(gibbs.value - tree.value) < _RANKING_ERRORS * math.hypot(gibbs.error, tree.error):
+    # The errors are proportional to τ, so it is the ratio that is nearly normal, in logarithms.
+    ratio_error = math.hypot(gibbs.error / gibbs.value, tree.error / tree.value)
+    if abs(math.log(gibbs.value / tree.value)) < _RANKING_ERRORS * ratio_error:
         return f"{times} No clear difference so far."
     return f"{times} {'Tree' if tree.value < gibbs.value else 'Gibbs'} needs fewer sweeps."
 

@@ -46,7 +46,7 @@ class SamplerPanel(Panel):
         self._stepping = threading.RLock()
         self._models = ModelChooser(graph, "24 x 24", _MAX_SITES, preset=ISING)
         self._speed = Choice("Sweeps a frame", [1, 3, 10, 30, 100], 105)
-        self._speed.control.value = 10
+        self._speed.control.value = 30
         self._draws_trees = Choice("Trees", {"drawn": True, "hidden": False}, 105)
         self._play = button("Play", "play", self.run, button_style="primary")
         self._pause = button("Pause", "pause", self.stop, disabled=True)

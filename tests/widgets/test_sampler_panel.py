@@ -106,12 +106,19 @@ def autoregression(time, length, generator):
     return lfilter([1], [1, -(time - 1) / (time + 1)], generator.normal(size=length))
 
 
-@pytest.mark.parametrize(("time", "length"), [(1, 300), (3, 900), (9, 20_000)])
+@pytest.mark.parametrize(("time", "length"), [(1, 600), (3, 900), (9, 20_000)])
 def test_the_error_of_tau_is_its_spread(time, length):
     generator = np.random.default_rng(0)
     found = [autocorrelation_time(autoregression(time, length, generator)) for _ in range(200)]
     deviations = np.array([(each.value - time) / each.error for each in found])
     assert 0.7 < np.sqrt(np.nanmean(deviations**2)) < 1.4
+
+
+@pytest.mark.parametrize("length", [150, 300])
+def test_the_error_of_tau_covers_the_truth_on_short_chains(length):
+    generator = np.random.default_rng(0)
+    found = [autocorrelation_time(autoregression(9, length, generator)) for _ in range(200)]
+    assert np.mean([abs(each.value - 9) > 2 * each.error for each in found]) < 0.15
 
 
 @pytest.mark.parametrize("length", [60, 150, 400, 900])
@@ -134,7 +141,7 @@ def test_hard_squares_get_tau_from_the_mean_state(opened):
     panel = opened(SamplerPanel(mc.grid((4, 4), [[1, 1], [1, 0]]), seed=1))
     enter(panel, "Sweeps a frame", 100)
     press(panel, "Play")
-    until(lambda: panel.result.sizes["sweep"] >= 300)
+    until(lambda: panel.result.sizes["sweep"] >= 600)
     panel.stop()
     result = panel.wait()
     assert (result.autocorrelation_time > result.autocorrelation_time_error).all()
