@@ -144,6 +144,11 @@ class JobState:
         total = current.work_before + max(forecast, current.round.work) if forecast else math.inf
         return min(1.0, max(done / total, self.record.seconds / self.deadline))
 
+    def seconds_needed(self) -> float | None:
+        """A forecast of the time until the job ends, or None before there is one."""
+        share = self.progress()
+        return self.record.seconds * (1 - share) / share if share else None
+
     def _leading(self, current: _OpenRound | None = None) -> list[Arrays]:
         summaries = (current or self._open).summaries
         return list(takewhile(lambda summary: summary is not None, summaries))  # type: ignore[arg-type]

@@ -21,15 +21,15 @@ class Bar:
         self._appears_at = time.monotonic() + _BAR_DELAY_SECONDS if wanted else float("inf")
         self._display: _TerminalBar | _NotebookBar | None = None
 
-    def show(
-        self, progress: Callable[[], float], seconds_left: Callable[[], float | None] = lambda: None
-    ) -> None:
+    def show(self, progress: Callable[[], tuple[float, float | None]]) -> None:
+        """Update the bar. `progress` gives the share done and the seconds left."""
         if time.monotonic() < self._appears_at:
             return
         with suppress(Exception):
             if self._display is None:
                 self._display = _NotebookBar() if _in_notebook() else _TerminalBar()
-            self._display.update(progress(), _time_left(seconds_left()))
+            share, seconds_left = progress()
+            self._display.update(share, _time_left(seconds_left))
 
     def close(self) -> None:
         if self._display is not None:

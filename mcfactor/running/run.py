@@ -84,6 +84,10 @@ class Run:
         """A forecast of the time still needed, or None before there is one."""
         if not self.running:
             return 0.0
+        if 1 < len(self._jobs) == len(self._arguments.names):
+            # Unlike the points of a scan, one estimator's time says nothing of another's.
+            forecasts = [job.seconds_needed() for job in self._jobs]
+            return None if None in forecasts else sum(filter(None, forecasts))
         spent, share = self._seconds_before + time.monotonic() - self._launched_at, self.progress
         return spent * (1 - share) / share if share else None
 
@@ -151,7 +155,7 @@ class Run:
                     while not event.wait(min(_POLL_SECONDS, deadline - time.monotonic())):
                         if time.monotonic() >= deadline:
                             return None
-                        bar.show(lambda: self.progress)
+                        bar.show(lambda: (self.progress, self.seconds_left))
         except KeyboardInterrupt:
             self.stop()
             if self.error:

@@ -81,6 +81,16 @@ def test_ctrl_c_leaves_its_mark_on_a_run_that_ends_just_then(monkeypatch):
     assert (result.status, result.stopped_by) == ("exact", "user")
 
 
+def test_an_estimator_that_has_finished_does_not_shorten_the_time_left():
+    endless = {"samples": 1e17, "time_limit": 1e5, "threads": 1}
+    run = mc.start(mc.ising((3, 3), 0.3), ["exact", "uniform"], **endless)
+    try:
+        wait_until(lambda: run.progress > 0.5 and run.result.status[0] == "exact")
+        assert run.seconds_left == pytest.approx(1e5, rel=0.01)
+    finally:
+        run.stop()
+
+
 def test_time_limit_ends_a_run_and_resume_grants_it_again(steps_taken):
     run = mc.start(GRAPH, "toy", time_limit=0.2, options=SLOW)
     assert run.wait().stopped_by == "time"
