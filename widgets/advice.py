@@ -6,6 +6,9 @@ _PAGE_TERMS = {
     r"\btime_limit\b": "Time limit",
     r"\bsampler='(\w+)'": r"the \1 Sampler",
     r"\blog_z_upper\b": "the upper limit",
+    r"\bthe memory_limit\b": "the memory limit",
+    r"\bbeyond memory_limit\b": "beyond the memory limit",
+    r" or a larger (?:bond|radius)\b": "",
     r"\bresume it\b": "press Continue",
 }
 # Arguments and calls that no control stands for.
@@ -19,8 +22,7 @@ def in_page_terms(message: str) -> str:
     for pattern, term in _PAGE_TERMS.items():
         message = re.sub(pattern, term, message)
     message = " ".join(map(_usable_part, re.split(r"(?<=\.) (?=[A-Z])", message)))
-    message = message.replace("the memory_limit", "memory_limit")
-    return _as_sentence(message.replace("memory_limit", "the memory limit"))
+    return _as_sentence(message)
 
 
 def cause_of(message: str) -> str:

@@ -1,6 +1,7 @@
 """The lines above a panel's plots: the value and status of Z, or what a scan has found."""
 
 import math
+import re
 from collections import Counter
 from html import escape
 
@@ -12,7 +13,7 @@ from mcfactor.results.rows import number, rows_of, text, title_of, values_of
 
 from .advice import cause_of, in_page_terms
 
-_TRY_AUTO = "Try the estimator auto, which picks a method that suits the model."
+_TRY_AUTO = "Try the 'auto' estimator, which picks a method that suits the model."
 _ZERO_DIGITS = 6
 
 
@@ -23,13 +24,14 @@ def answer_html(result: xr.Dataset) -> str:
     has_answer = result["status"].isin(["exact", "ok"]).any()
     was_given_its_time = not result["stopped_by"].isin(["running", "user"]).any()
     if was_given_its_time and not has_answer:
-        lines.append(_line(advice_to_try_auto([name for name, _ in rows])))
+        said = " ".join([*values_of(result, "estimator"), *values_of(result, "reason")])
+        lines.append(_line(advice_to_try_auto(said)))
     return "".join(lines)
 
 
-def advice_to_try_auto(estimators: list[str]) -> str:
-    """Return what to say after these estimators have failed; nothing if auto is one of them."""
-    return "" if "auto" in estimators else _TRY_AUTO
+def advice_to_try_auto(failure: str) -> str:
+    """Return the advice to try auto, unless the text of a failure names auto already."""
+    return "" if re.search(r"\bauto\b", failure) else _TRY_AUTO
 
 
 def scan_html(result: xr.Dataset) -> str:

@@ -114,7 +114,7 @@ class EstimatorPanel(RunPanel):
             return error
         estimator = attempt.call.positional[1]
         words = f"{estimator} cannot run: {in_page_terms(str(error))}"
-        return mc.RefusedError(f"{words} {advice_to_try_auto([estimator])}".strip())
+        return mc.RefusedError(f"{words} {advice_to_try_auto(words)}".strip())
 
     def _redraw(self) -> None:
         with self._showing_errors():

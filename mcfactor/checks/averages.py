@@ -12,8 +12,8 @@ SAMPLES_THAT_OUTWEIGH_A_FIT = 10_000
 MAX_K_OF_ONE_BIN = 1.0
 MISSED_PER_ERROR = 1.5
 
-_TRY = "use more samples, or the 'annealed' estimator."
-_MIX = "try sampler='tree', or the 'annealed' estimator."
+_TRY = "use more samples, or the 'auto' estimator."
+_MIX = "try sampler='tree', or the 'auto' estimator."
 
 GIVEN_COUNTS = Criterion(
     "given_counts",
@@ -75,7 +75,7 @@ CHAIN_GAP = Criterion(
     MAX_ERRORS_APART,
     ERRORS_APART_SOURCE,
     "The chains and the uniform draws differ by {gap:.2g} nat on the sum of |f|, so the chains "
-    "do not cover it: use the 'annealed' estimator.",
+    "do not cover it: use the 'auto' estimator.",
 )
 DRAWS_CONFIRM = Criterion(
     "draws_confirm",

@@ -28,6 +28,8 @@ class Section:
     sentences: list[str] = field(default_factory=list)
     facts: Table = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
+    # What "auto" tried. It comes last, and a notebook folds it away.
+    method_choice: str = ""
 
 
 class Summary(str):
@@ -58,6 +60,8 @@ def _as_text(section: Section) -> str:
     heading = ": ".join(filter(None, [section.title, section.status]))
     lines = [line for each in section.sentences for line in textwrap.wrap(each, _WIDTH)]
     blocks = [_aligned(table) for table in [section.facts, *section.tables] if table]
+    if section.method_choice:
+        blocks.append(textwrap.wrap(section.method_choice, _WIDTH))
     for block in blocks:
         lines += ["", *block]
     if section.aside:
@@ -80,13 +84,17 @@ def _as_html(section: Section) -> str:
     ]
     tables = [_html_table(section.facts, headed=False)] if section.facts else []
     tables += [_html_table(table, headed=True) for table in section.tables]
+    folded = ""
+    if section.method_choice:
+        label = _element("summary", "How the method was chosen", "opacity:.7;cursor:pointer")
+        folded = f"<details>{label}{_element('div', section.method_choice)}</details>"
     return (
         f'<div class="{_NOT_TEX}" '
         f'style="border-left:3px solid {tint};padding-left:12px;margin:8px 0;line-height:1.5">'
         f"<div>{' &nbsp;'.join(filter(None, heading))}</div>"
         f"{''.join(_element('div', each, 'margin-top:3px') for each in section.sentences)}"
         '<div style="display:flex;flex-wrap:wrap;align-items:flex-start;gap:0 36px">'
-        f"{''.join(tables)}</div></div>"
+        f"{''.join(tables)}</div>{folded}</div>"
     )
 
 

@@ -45,9 +45,10 @@ def _section(name: str, row: xr.Dataset) -> Section:
         title_of(name, row),
         text(row, "status"),
         aside=", ".join(filter(None, [_STOPS.get(text(row, "stopped_by")), duration])),
-        sentences=list(filter(None, [text(row, "reason"), text(row, "tried")])),
+        sentences=list(filter(None, [text(row, "reason")])),
         facts=_z_facts(row) + _unsigned_facts(row),
         tables=[table for table in tables if len(table) > 1],
+        method_choice=text(row, "tried"),
     )
 
 
@@ -55,7 +56,10 @@ def _scan_section(name: str, row: xr.Dataset) -> Section:
     axes = ", ".join(f"{row.sizes[each]:,} values of {each}" for each in scanned_dimensions(row))
     counts = Counter(values_of(row, "status"))
     tally = [[status, f"{count:,}"] for status, count in counts.most_common()]
-    return Section(name, aside=axes, tables=[[["status", "points"], *tally]])
+    pairs = zip(values_of(row, "status"), values_of(row, "reason"), strict=False)
+    failures = Counter(pair for pair in pairs if pair[0] in ("refused", "unreliable"))
+    reasons = [f"{n:,} {status}: {reason}" for (status, reason), n in failures.most_common(1)]
+    return Section(name, aside=axes, sentences=reasons, tables=[[["status", "points"], *tally]])
 
 
 def _z_facts(row: xr.Dataset) -> Table:

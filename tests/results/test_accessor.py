@@ -87,6 +87,17 @@ def test_summary_states_value_error_and_status():
         assert words in summary
 
 
+def test_the_answer_comes_before_the_choice_of_method():
+    summary = mc.estimate(mc.ising((2, 2), 0.3)).mc.summary()
+    assert summary.endswith("Chose exact, as an exact answer was affordable.")
+    assert "Chose" not in summary._repr_html_().partition("<details>")[0]
+
+
+def test_a_scans_summary_says_why_points_failed():
+    scan = mc.scan(lambda k: mc.ising((9, 9, 9), k), {"k": [0.1, 0.2]}, estimator="exact")
+    assert "refused: exact elimination needs" in scan.mc.summary()
+
+
 def test_an_unresolved_z_shows_its_limit_and_no_phase():
     summary = z_only(10.0, 1.0, log_error=10.0).mc.summary()
     assert "below 11.39" in summary

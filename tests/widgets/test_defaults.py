@@ -54,10 +54,14 @@ def test_the_users_own_choices_stay(opened):
 
 @pytest.mark.parametrize(
     ("shape", "arguments"),
-    [("10 x 10", {"estimator": "uniform", "samples": 100}), ("9 x 9 x 9", {"estimator": "exact"})],
+    [
+        ("10 x 10", {"estimator": "uniform", "samples": 100}),
+        ("6 x 6", {"estimator": "annealed", "samples": 1, "paths": 2}),
+        ("9 x 9 x 9", {"estimator": "exact"}),
+    ],
 )
 def test_a_failure_names_auto(opened, shape, arguments):
     panel = opened(EstimatorPanel(seed=1, **arguments))
     enter(panel, "Shape", shape)
     finish(panel)
-    assert "the estimator auto" in text(panel)
+    assert "the 'auto' estimator" in text(panel)

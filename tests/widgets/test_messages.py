@@ -52,6 +52,8 @@ def test_a_refusal_names_only_controls(opened):
         ),
         ("Stuck: try sampler='tree', or counts='exact'.", "Stuck: try the tree Sampler."),
         ("Lost; dual(graph) may keep it. Stopped: resume it.", "Lost. Stopped: press Continue."),
+        ("Off: wait or a larger bond, or go.", "Off: wait, or go."),
+        ("a: no (beyond the memory_limit of 9)", "a: no (beyond the memory limit of 9)."),
         ("It needs 9 bytes, beyond memory_limit", "It needs 9 bytes, beyond the memory limit."),
     ],
 )

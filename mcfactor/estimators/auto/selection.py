@@ -43,7 +43,8 @@ def best_answer(
         others = [_cross_checked(each, contenders).estimate for each in contenders]
         estimate = _with_best_bins(answer, [each for each in others if each], problem, request)
         answer = replace(answer, estimate=estimate)
-    tried = f"Chose {winner.name}, {_merit(winner)}. {history(contenders)}"
+    listed = [each for each in contenders if each is not winner or each.status != "exact"]
+    tried = f"Chose {winner.name}, {_merit(winner)}. {history(listed)}".strip()
     return replace(answer, method=winner.method, tried=tried)
 
 

@@ -60,7 +60,7 @@ def averaging_job(
     except NoValidState as failure:
         if failure.proved:
             return Answer(zero)
-        raise RefusedError(f"{failure}: use the 'annealed' estimator") from None
+        raise RefusedError(f"{failure}: use the 'auto' estimator") from None
 
 
 class Averaging(Method[int]):

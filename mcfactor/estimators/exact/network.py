@@ -42,10 +42,8 @@ class Forecast(NamedTuple):
     def __str__(self) -> str:
         if math.isinf(self.seconds + self.memory):
             return f"more than 1e290 core-seconds (width {self.width})"
-        return (
-            f"about {self.seconds:.2g} core-seconds and {self.memory / 1e9:.2g} GB "
-            f"(width {self.width})"
-        )
+        seconds, gigabytes = (float(f"{each:.2g}") for each in (self.seconds, self.memory / 1e9))
+        return f"about {seconds:,g} core-seconds and {gigabytes:,g} GB (width {self.width})"
 
 
 class OverBudgetError(RefusedError):
@@ -59,7 +57,7 @@ class OverBudgetError(RefusedError):
         return (
             f"exact elimination needs {self.forecast}, but the limits allow "
             f"{self._limits.work:.3g} core-seconds and {self._limits.memory / 1e9:.3g} GB: "
-            "raise time_limit or memory_limit, or use another estimator"
+            "raise time_limit or memory_limit, or use the 'auto' estimator"
         )
 
 
