@@ -7,6 +7,7 @@ import numpy as np
 from benchmarks.calibration.families import FAMILIES
 from benchmarks.calibration.scores import easy_runs, failures, grouped, scores_of, upper_limits
 from benchmarks.calibration.trials import METHODS, Outcome
+from mcfactor.checks.catalog import check_names
 
 
 def report(outcomes: list[Outcome], seed: int) -> str:
@@ -33,7 +34,23 @@ def report(outcomes: list[Outcome], seed: int) -> str:
             "The share within two errors of the runs that were ok, and in brackets all runs.",
             markdown_table("|".join(["family", *methods]), _families(outcomes, methods, quantity)),
         ]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join([*parts, *check_section(outcomes)]) + "\n"
+
+
+def check_section(outcomes: list[Outcome]) -> list[str]:
+    """What dropping each check would let through."""
+    rows = []
+    for name in check_names():
+        failed = [each for each in outcomes if name in each.failed]
+        alone = np.array([each.flagged_miss for each in failed if len(each.failed) == 1])
+        if failed:
+            rows.append([f"`{name}`", len(failed), len(alone), int((alone > 4).sum())])
+    return [
+        "### What each check catches",
+        "The runs in which a [check](checks.md) of Z failed; those in which no other did; and of "
+        "these, the ones that would have been trusted beyond four errors without it.",
+        markdown_table("check|failed|alone|wrong", rows),
+    ]
 
 
 def _having(outcomes: list[Outcome], quantity: str) -> list[Outcome]:

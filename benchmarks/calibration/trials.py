@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import mcfactor as mc
 from benchmarks.calibration.families import FAMILIES, Family
@@ -15,9 +16,10 @@ from benchmarks.calibration.misses import (
     TRUTH_ERROR,
     bin_misses,
     marginal_misses,
+    z_miss,
     z_misses,
 )
-from benchmarks.calibration.truth import true_marginals, truth_of
+from benchmarks.calibration.truth import Truth, true_marginals, truth_of
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,13 @@ class Outcome:
     misses: dict[str, np.ndarray] = field(default_factory=dict)
     upper_limit_holds: bool = True
     seconds: float = 0.0
+    # For an unreliable Z: the checks that failed, and its distance from the truth in errors.
+    failed: tuple[str, ...] = ()
+    flagged_miss: float = 0.0
+
+    def note_failures(self, result: xr.Dataset, truth: Truth) -> None:
+        self.failed = tuple(result.check.values[~result.check_passed.values].tolist())
+        self.flagged_miss = z_miss(result, truth)
 
 
 def run_trial(trial: Trial) -> Outcome:
@@ -114,6 +123,7 @@ def run_trial(trial: Trial) -> Outcome:
     outcome.status = result.status.item()
     if marginals is None:
         found = [*z_misses(result, truth), *bin_misses(result, truth)]
+        outcome.note_failures(result, truth)
     else:
         found = list(marginal_misses(result, marginals))
     outcome.misses = {quantity: misses for quantity, misses in found if misses.size}

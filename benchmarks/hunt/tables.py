@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from benchmarks.calibration.scores import Score, coverage_failures, grouped, scores_of
-from benchmarks.calibration.tables import markdown_table
+from benchmarks.calibration.tables import check_section, markdown_table
 from benchmarks.calibration.trials import Outcome
 from benchmarks.hunt.plan import FAMILIES
 
@@ -53,6 +53,7 @@ def report(outcomes: list[Outcome], seed: int) -> str:
         "\n".join(["Limits that were missed:\n", *missed]) if missed else "Every limit was met.",
         markdown_table(f"method|{_COLUMNS}", _rows(by_method | everything)),
         markdown_table(f"family|{_COLUMNS}", _rows(by_family)),
+        *check_section(outcomes),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -79,7 +79,9 @@ def _outcome(trial: Trial, case: Case) -> Outcome:
         log_z, log_error = truth
         if case.up_to_sign and math.cos(result.phase.item() - log_z.imag) < 0:
             log_z += 1j * math.pi
-        found = z_misses(result, Truth(case.graph, log_z, log_error))
+        truth = Truth(case.graph, log_z, log_error)
+        found = z_misses(result, truth)
+        outcome.note_failures(result, truth)
     else:
         found = (marginal_misses if call == "marginals" else mean_misses)(result, truth)
     outcome.misses = {quantity: misses for quantity, misses in found if misses.size}
