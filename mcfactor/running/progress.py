@@ -66,7 +66,8 @@ class _NotebookBar:
 
     def update(self, share: float, time_left: str) -> None:
         words = f"{share:.0%}, {time_left}".rstrip(", ")
-        markup = f'mcfactor <progress value="{share:.3f}"></progress> {words}'
+        bar = f'<progress value="{share:.3f}" style="vertical-align:middle"></progress>'
+        markup = f"mcfactor {bar} {words}"
         self._output.update({"text/plain": f"mcfactor {words}", "text/html": markup}, raw=True)
 
     def close(self) -> None:
