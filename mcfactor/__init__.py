@@ -15,6 +15,7 @@ from mcfactor.formats.files import read, write
 from mcfactor.graph.factor_graph import FactorGraph
 from mcfactor.models.lattices import grid, ising
 from mcfactor.models.other_tools import from_einsum, from_pgmpy, from_quimb
+from mcfactor.models.pairwise import pairwise
 from mcfactor.results import accessor as _accessor  # noqa: F401 (registers `.mc`)
 from mcfactor.running.estimate import estimate, start
 from mcfactor.running.run import Run
@@ -40,6 +41,7 @@ __all__ = [
     "grid",
     "ising",
     "marginals",
+    "pairwise",
     "read",
     "sample",
     "scan",

@@ -64,6 +64,12 @@ ESTIMATORS = {
         "Sweeps a matrix-product state across an open 2-D lattice.",
         contends=True,
     ),
+    "trg": Estimator(
+        "mcfactor.estimators.trg",
+        "Coarse-grains a 2-D lattice, periodic or open, by tensor renormalisation.",
+        gives_expectations=True,
+        contends=True,
+    ),
     "frontier": Estimator(
         "mcfactor.estimators.frontier",
         "Contracts the graph sparsely with unbiased resampling; for sign problems.",

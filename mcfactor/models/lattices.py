@@ -167,7 +167,7 @@ def _lattice(
 ) -> FactorGraph:
     states = kernels[0].shape[-1]
     sites = np.arange(math.prod(lengths), dtype=np.int32).reshape(lengths)
-    groups = []  # (scopes, tables): a row a factor, or one row of tables for them all
+    groups = []
     for axis, kernel in enumerate(kernels):
         if wraps[axis] and lengths[axis] == 1:
             groups.append((sites.reshape(-1, 1), kernel.diagonal(0, -2, -1).reshape(-1, states)))
@@ -177,20 +177,27 @@ def _lattice(
         groups.append((np.stack(ends, axis=1), kernel.reshape(-1, states * states)))
     if on_sites is not None:
         groups.append((sites.reshape(-1, 1), on_sites.reshape(-1, states)))
+    return graph_of(from_groups(np.full(sites.size, states), groups))
+
+
+def from_groups(
+    cardinalities: np.ndarray, groups: list[tuple[np.ndarray, np.ndarray]]
+) -> FlatGraph:
+    """Store groups of (scopes, tables), with a row a factor, or one row of tables for them all."""
     first_tables = starts_of(np.array([len(tables) for _, tables in groups]))
     table_index = [
         first + np.arange(len(scopes)) * (len(tables) > 1)
         for first, (scopes, tables) in zip(first_tables, groups, strict=False)
     ]
     flat = FlatGraph(
-        np.full(sites.size, states),
+        cardinalities,
         _row_starts([scopes for scopes, _ in groups]),
         np.concatenate([scopes.ravel() for scopes, _ in groups]),
         np.concatenate(table_index),
         _row_starts([tables for _, tables in groups]),
         np.concatenate([tables.ravel() for _, tables in groups]),
     )
-    return graph_of(flat.with_shared_tables())
+    return flat.with_shared_tables()
 
 
 def _row_starts(blocks: list[np.ndarray]) -> np.ndarray:

@@ -50,8 +50,8 @@ def shortest_paths(
     adjacency: sparse.csr_array, sources: np.ndarray | list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Distances from each source, and hashes of the shortest paths."""
-    rows = (np.asarray(each, np.int32) for each in (adjacency.indptr, adjacency.indices))
-    return geodesics(*rows, np.asarray(sources, np.int64))
+    start, ends = (np.asarray(each, np.int32) for each in (adjacency.indptr, adjacency.indices))
+    return geodesics(start, ends, np.asarray(sources, np.int64))
 
 
 class _Ball:
@@ -87,7 +87,7 @@ class _Ball:
             if counts.max() == known:
                 break
             # A compact base has images in the narrowest lattices.
-            spread = self.distance[np.ix_(near, base)].sum(axis=1)
+            spread = self.distance[base][:, near].sum(axis=0)
             base.append(int(near[np.lexsort((-counts, spread, counts == known))[0]]))
             labels = _labels(self.paths[base, : self.inner])
         return base
@@ -114,7 +114,7 @@ class _Ball:
             return
         node, before = self.base[len(leading)], self.base[: len(leading)]
         near = np.flatnonzero((self.distance[node] <= reach) & (self.distance[node] > 0))
-        fits = (self.paths[np.ix_(leading, near)] == self.paths[before, node][:, None]).all(axis=0)
+        fits = (self.paths[leading][:, near] == self.paths[before, node][:, None]).all(axis=0)
         for each in near[fits].tolist():
             if self._trials <= _MAX_TRIALS:
                 yield from self._images([*leading, each], reach)

@@ -17,6 +17,7 @@ _SHORT_VECTORS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
 # Where a cell may begin. Sites lie at simple fractions, so none falls on a cell's side.
 _SHIFTS = (0.0137, 0.3471, 0.6803)
 _SAMPLE = 24
+_MANY_VARIABLES, _TEST_RADIUS = 20_000, 14
 _MAX_AREA = 4  # of a cell, in the lattice's own
 # Cells that don't fit the periods all differ along a seam, which takes about as long as this.
 _SEAM_COST = 2.5
@@ -43,6 +44,8 @@ class _Frame:
 def find_tiling(incidence: sparse.csr_array, cardinalities: np.ndarray) -> Tiling | None:
     """Tile factors of two or more variables, given as the rows of an incidence matrix."""
     by_variable = sparse.csr_array(incidence.T)
+    if len(cardinalities) > _MANY_VARIABLES and not _grows_as_a_plane(incidence, by_variable):
+        return None
     # In a vertex model the factors are the lattice's sites, and the variables its links.
     on_links = np.diff(by_variable.indptr).max() <= 2
     lattice = find_lattice(column_adjacency(by_variable if on_links else incidence))
@@ -86,6 +89,17 @@ def find_tiling(incidence: sparse.csr_array, cardinalities: np.ndarray) -> Tilin
     if on_links:
         return Tiling(grid, places, by_variable.astype(np.int64) @ tags)
     return Tiling(grid, grid.corners(incidence.indptr, places[incidence.indices])[0], tags)
+
+
+def _grows_as_a_plane(incidence: sparse.csr_array, by_variable: sparse.csr_array) -> bool:
+    """A quick test: in a plane, a ball of twice the radius has about four times the variables."""
+    is_inside, front, sizes = np.zeros(incidence.shape[1], bool), np.zeros(1, int), [0]
+    while len(sizes) <= 2 * _TEST_RADIUS and sizes[-1] < _MANY_VARIABLES:
+        is_inside[front] = True
+        sizes.append(sizes[-1] + len(front))
+        reached = np.unique(incidence[by_variable[front].indices].indices)
+        front = reached[~is_inside[reached]]
+    return sizes[-1] < min(_MANY_VARIABLES, 5.5 * sizes[len(sizes) // 2])
 
 
 def _smallest(values: np.ndarray, count: int) -> np.ndarray:
