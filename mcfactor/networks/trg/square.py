@@ -16,6 +16,8 @@ EPSILON = float(np.finfo(float).eps)
 # Tensors that differ only in these last bits of each entry count as equal.
 _IGNORED_BITS = 7
 _BATCH_ENTRIES = 2**22
+# A number this small is about to lose digits, as if it were the rounding of a larger one.
+_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ def square_network(graph: FlatGraph, cells: SquareCells) -> SquareNetwork:
         firsts, like = distinct_rows(keys)
         numbers = []
         formed = _cell_tensors(graph, cells, group, group.factors[firsts])
-        for (tensor, log_norm), count in zip(formed, np.bincount(like).tolist(), strict=True):
+        counts = np.bincount(like).tolist()
+        for (tensor, log_norm, cancellation), count in zip(formed, counts, strict=True):
             numbers.append(known.setdefault((tensor.shape, _rounded(tensor)), len(tensors)))
             if numbers[-1] == len(tensors):
                 tensors.append(tensor)
@@ -60,7 +63,7 @@ def square_network(graph: FlatGraph, cells: SquareCells) -> SquareNetwork:
                 gaps = abs(tensor - tensors[numbers[-1]]) / np.maximum(abs(tensor), math.ulp(0))
                 rounding += count * gaps.max()
             log_scale += count * log_norm
-            rounding += count * EPSILON * (1 + len(group.scopes) + min(abs(log_norm), 1e4))
+            rounding += count * EPSILON * ((1 + len(group.scopes)) * cancellation + abs(log_norm))
         kinds[group.cells] = np.array(numbers)[like]
     on_grid, constants = np.split(kinds, [math.prod(cells.grid.shape)])
     with np.errstate(divide="ignore"):
@@ -98,31 +101,42 @@ def _rounded(tensor: np.ndarray) -> bytes:
 
 def _cell_tensors(
     graph: FlatGraph, cells: SquareCells, group: CellGroup, factors: np.ndarray
-) -> Iterator[tuple[np.ndarray, float]]:
-    """For each row of factors, its tensor with a largest entry of 1, and ln of that entry."""
+) -> Iterator[tuple[np.ndarray, float, float]]:
+    """For each row of factors: its tensor, scaled to peak at 1; ln of the scale; and cancellation.
+
+    The last is the peak that the tensor would have if no terms cancelled or underflowed.
+    """
     batch = len(group.cardinalities)  # the label of the axis over cells
     size = max(1, _BATCH_ENTRIES // group.peak_entries)
     for part in np.split(factors, range(size, len(factors), size)):
-        product = np.ones(len(part), graph.entries.dtype)
+        product, bound = np.ones(len(part), graph.entries.dtype), np.ones(len(part))
+        log_scales = np.zeros(len(part))
         axes: tuple[int, ...] = ()
-        log_norms = np.zeros(len(part))
         for column, scope, live in zip(part.T, group.scopes, group.live_variables(), strict=True):
             shape = [group.cardinalities[each] for each in scope]
-            tables = _normalised(
-                _tables(graph, column, cells.axis_orders[column], shape), log_norms
-            )
-            product = np.einsum(product, [batch, *axes], tables, [batch, *scope], [batch, *live])
-            product, axes = _normalised(product, log_norms), live
-        yield from zip(_on_legs(product, axes, group), log_norms.tolist(), strict=True)
+            tables = _tables(graph, column, cells.axis_orders[column], shape)
+            tables = _divided(tables, table_peaks := _peaks(tables))
+            labels, axes = ([batch, *axes], [batch, *scope], [batch, *live]), live
+            product = np.einsum(product, labels[0], tables, *labels[1:])
+            bound = np.einsum(bound, labels[0], abs(tables), *labels[1:]) + _UNDERFLOW
+            peaks = _peaks(product)
+            with np.errstate(over="ignore"):
+                product, bound = _divided(product, peaks), _divided(bound, peaks).clip(max=1e200)
+            log_scales += np.log(table_peaks) + np.log(peaks)
+        tensors = _on_legs(product, axes, group)
+        yield from zip(tensors, log_scales.tolist(), _peaks(bound).tolist(), strict=True)
 
 
-def _normalised(tables: np.ndarray, log_norms: np.ndarray) -> np.ndarray:
+def _peaks(tables: np.ndarray) -> np.ndarray:
+    """Each table's largest magnitude, or 1 if it is all zeros."""
     peaks = abs(tables).reshape(len(tables), -1).max(axis=1)
-    peaks[peaks == 0] = 1
-    log_norms += np.log(peaks)
+    return np.where(peaks == 0, 1, peaks)
+
+
+def _divided(tables: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     # As reals, since the division of complex numbers overflows where the peak is subnormal.
     parts = np.ascontiguousarray(tables).reshape(len(tables), -1).view(float) / peaks[:, None]
-    return parts.view(tables.dtype).reshape(tables.shape)
+    return np.asarray(parts.view(tables.dtype).reshape(tables.shape))
 
 
 def _tables(
