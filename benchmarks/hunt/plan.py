@@ -8,7 +8,7 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.families import Model
-from benchmarks.hunt import graphs, grids
+from benchmarks.hunt import graphs, grids, tori
 from benchmarks.hunt.cases import Case
 
 
@@ -42,7 +42,12 @@ def _sweeps(look_ups: float, paths: int = 16) -> dict[str, Any]:
     return {"samples": samples, "paths": paths}
 
 
+def _bond(bond: int) -> dict[str, Any]:
+    return {"options": {"trg": {"bond": bond}}}
+
+
 SMALL, GRID, WIDE = ("small",), ("small", "grid"), ("small", "wide")
+LATTICE = ("lattice",)
 FAMILIES = {
     "mean-field-potts": Family(graphs.mean_field_potts, WIDE),
     "mean-field-blume-capel": Family(graphs.mean_field_blume_capel, WIDE),
@@ -59,6 +64,15 @@ FAMILIES = {
     "crystals": Family(grids.crystals, GRID),
     "lee-yang": Family(grids.lee_yang, GRID),
     "fisher": Family(grids.fisher, SMALL),
+    "ising-torus": Family(tori.ising_torus, LATTICE),
+    "fisher-torus": Family(tori.fisher_torus, LATTICE),
+    "planar-ising": Family(tori.planar_ising, LATTICE),
+    "vertex-models": Family(tori.vertex_models, LATTICE),
+    "potts-torus": Family(tori.potts_torus, LATTICE),
+    "blume-capel-torus": Family(tori.blume_capel_torus, LATTICE),
+    "frustrated-torus": Family(tori.frustrated_torus, LATTICE),
+    "random-torus": Family(tori.random_torus, LATTICE),
+    "rival-phases": Family(tori.rival_phases, LATTICE),
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
     "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
@@ -73,5 +87,8 @@ METHODS = {
     "frontier": Method("frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16})),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 3),
     "boundary": Method("boundary", ("grid",), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
+    "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(13), _bond(18))),
+    "trg on grids": Method("trg", ("grid",), (_bond(12),), stride=2),
+    "trg means": Method("trg", LATTICE, (_bond(10),), "expect", 3),
     "auto": Method("auto", ("wide",), ({"tolerance": 0.05, "memory_limit": "20MB"},), stride=3),
 }

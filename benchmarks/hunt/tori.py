@@ -120,7 +120,10 @@ def rival_phases(rng: Generator) -> Case:
     A frozen phase has large entries and no entropy, so it looks the heavier in any small block.
     """
     shape = _even_sides(rng, 32)
-    sites, couplings = math.prod(shape), rng.choice([0.1, 0.3, CRITICAL, 0.6, 3], rng.integers(2, 4))
+    sites, couplings = (
+        math.prod(shape),
+        rng.choice([0.1, 0.3, CRITICAL, 0.6, 3], rng.integers(2, 4)),
+    )
     couplings = couplings * np.exp(rng.normal(0, 0.03, len(couplings)))
     kernel, site = np.zeros((2 * len(couplings),) * 2), np.zeros(2 * len(couplings))
     logs = rng.normal(0, 3, len(couplings))

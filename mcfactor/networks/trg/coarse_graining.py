@@ -22,7 +22,10 @@ _SLICE_WORK = 0.08
 _SHARED_WORK = 0.03
 _PARTS = ("entries", "starts", "shapes", "weights", "losses")
 # Tensors of size 1 that fit each other join to about 1. Below this they conflict.
-_CONFLICT = 0.03
+_CONFLICT = 0.15
+# A spectrum that comes this near the cutoff goes on below it. With the legs' weights undone, what
+# was dropped there may be as large as the cutoff to the power 2/3.
+_NEAR_CUTOFF, _BELOW_CUTOFF = 1000 * CUTOFF, CUTOFF ** (2 / 3)
 
 
 class Contraction(NamedTuple):
@@ -52,6 +55,7 @@ class CoarseGraining:
         steps = len(self.schedule.closing)
         state = {name: np.zeros(len(self.bonds)) for name in ("log_scale", "discarded", "phase")}
         state |= {"step_scales": np.zeros(steps), "step_losses": np.zeros((steps, 2))}
+        state["least_value"] = np.ones(1)
         return state | {"stage": np.zeros(1, np.int64), "done": np.zeros(1, np.int64)}
 
     def advance(self, state: State, parallel_for: ParallelFor) -> float:
@@ -75,6 +79,7 @@ class CoarseGraining:
                 scales[list(self.schedule.closing[last].operands)].sum() - scales[last]
             )
         amplified = state["step_losses"][last, 1]
+        amplified += _BELOW_CUTOFF * (state["least_value"][0] < _NEAR_CUTOFF)
         return Contraction(log_z, state["discarded"].sum(), amplified, max(cancellation, 1))
 
     def _split_some(self, state: State, stage: int, parallel_for: ParallelFor) -> float:
@@ -85,7 +90,7 @@ class CoarseGraining:
         works = split_works(sizes[done : done + 512], self.bonds[stage], self._dtype)
         size = max(int(np.searchsorted(np.cumsum(works), _SLICE_WORK)), 1)
         size = 1 if works[0] > _SHARED_WORK else size
-        found = np.zeros((size, 3))
+        found = np.zeros((size, 4))
 
         def run(part: int, inner: ParallelFor = _one_by_one) -> None:
             with np.errstate(all="ignore"):
@@ -97,14 +102,15 @@ class CoarseGraining:
                 )
             _store(state, done + part, split)
             state["new_losses"][done + part] = max(losses[0], split.largest_dropped), losses[1]
-            found[part] = split.log_scale, split.discarded, split.phase
+            found[part] = split.log_scale, split.discarded, split.phase, split.least_value
 
         if size == 1:
             run(0, parallel_for)
         else:
             parallel_for(run, size)
-        for name, values in zip(("log_scale", "discarded", "phase"), found.T, strict=True):
+        for name, values in zip(("log_scale", "discarded", "phase"), found.T, strict=False):
             state[name][stage] += math.fsum(counts[done : done + size] * values)
+        state["least_value"][0] = found[:, 3].min(initial=state["least_value"][0])
         state["done"][0] = (done + size) % len(rows)
         if done + size == len(rows):
             state["stage"][0] += 1

@@ -43,6 +43,7 @@ class Split(NamedTuple):
     largest_dropped: float
     # That of the tensor's first entry, in which each leg is in its leading state.
     phase: float
+    least_value: float
 
 
 def split_tensor(tensor: np.ndarray, bond: int) -> Split:
@@ -138,4 +139,6 @@ def _halves(found: TruncatedSvd, weights: Sequence[np.ndarray]) -> Split:
     ]
     log_scale = math.log(largest) if largest else -math.inf
     phase = cmath.phase(found.left[0] * values @ found.right[0])
-    return Split(halves[0], halves[1], values**_WEIGHT_POWER, log_scale, *found[3:], phase)
+    return Split(
+        halves[0], halves[1], values**_WEIGHT_POWER, log_scale, *found[3:], phase, values[-1]
+    )
