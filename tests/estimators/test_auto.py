@@ -100,7 +100,7 @@ def scripted(*, log_z=0.0, work=0.05, rounds=1, forecast=None, failure=None, ref
 @pytest.fixture
 def race(monkeypatch):
     def run(arguments=(), **entries):
-        for name in ("exact", "boundary", "frontier", "annealed"):
+        for name in [name for name, entry in ESTIMATORS.items() if entry.contends]:
             job = entries.get(name, scripted(refuse=True)).job
             entry = SimpleNamespace(**vars(ESTIMATORS[name]), job=job)
             monkeypatch.setitem(ESTIMATORS, name, entry)
