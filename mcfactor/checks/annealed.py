@@ -6,6 +6,8 @@ MAX_SPREAD = 0.6
 SKEWNESS_ERRORS = 3.0
 PEAK_VISITS = 30
 GAP_ERRORS = 4.0
+# A shortfall that falls as samples^-1/3 is about this many times the rise of the last doubling.
+RISES = 4.0
 
 _MORE = "use more samples a path, or more time."
 
@@ -54,11 +56,11 @@ STAGE_DRIFT = Criterion(
     "Student's t",
     "Longer paths moved the estimate by {value:.2g} nats: " + _MORE,
 )
-SECTORS_PROBED = Criterion(
-    "sectors_probed",
-    "1 once the probes for missed sectors have run, or where none is needed",
-    1,
-    "by definition",
-    "The run ended before its check for missed sectors: give it more time.",
-    at_least=True,
+UNSETTLED_WEIGHT = Criterion(
+    "unsettled_weight",
+    "with a run for each sector: the most that those of wide spread may weigh, over Σ|f|",
+    "the error",
+    f"log-normal paths, plus {RISES:g} times the rise since a stage of half the length",
+    "The paths differ widely in a part of the states that may hold {value:.2g} times the sum: "
+    + _MORE,
 )

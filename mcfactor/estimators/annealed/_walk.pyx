@@ -149,3 +149,20 @@ cdef inline double variance(const double *values, Py_ssize_t count) noexcept nog
         total += deviation
         squares += deviation * deviation
     return max(0.0, squares - total * total / count) / (count - 1)
+
+
+def best_cells(
+    const int32_t[:, ::1] states, const int64_t[::1] state_start, const double[:, ::1] scores
+):
+    """For each chain, the column of `scores` with the highest sum; one past them if all are < 0."""
+    cdef Py_ssize_t variable, chain, column, columns = scores.shape[1]
+    totals = np.zeros((states.shape[1], columns + 1))
+    cdef double[:, ::1] sums = totals
+    cdef const double *row
+    with nogil:
+        for variable in range(states.shape[0]):
+            for chain in range(states.shape[1]):
+                row = &scores[state_start[variable] + states[variable, chain], 0]
+                for column in range(columns):
+                    sums[chain, column] += row[column]
+    return totals.argmax(axis=1)

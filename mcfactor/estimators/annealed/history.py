@@ -15,6 +15,7 @@ import numpy as np
 
 from mcfactor.checks.annealed import MAX_SPREAD
 from mcfactor.checks.check import Check
+from mcfactor.estimators.annealed.cells import Arrivals, log_generous_sum
 from mcfactor.estimators.annealed.checks import checks_of
 from mcfactor.estimators.annealed.population import Plan, Population
 from mcfactor.estimators.annealed.schedule import Schedule
@@ -53,6 +54,9 @@ class History:
     particle_log_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # ln of the highest lower bound on the unsigned sum that any stage or probe has given.
     log_floor: float = -math.inf
+    # Where the states are split into cells: those that count, and where each stage's paths ended.
+    owned: np.ndarray | None = None
+    arrivals: tuple[Arrivals, ...] = ()
 
     @cached_property
     def pool(self) -> Stage:
@@ -66,6 +70,21 @@ class History:
     def sample_work(self) -> float:
         """The work of one more sample on every path."""
         return self.population.step_work / self.population.kernel.size * self.paths
+
+    @cached_property
+    def log_owned_sum(self) -> float:
+        assert self.owned is not None
+        return float(self.arrivals[-1].sum_over(self.owned).log_abs)
+
+    @cached_property
+    def log_generous_sum(self) -> float:
+        assert self.owned is not None
+        return log_generous_sum(self.arrivals, self.owned)
+
+    @cached_property
+    def owned_spread(self) -> float:
+        assert self.owned is not None
+        return self.arrivals[-1].spread_in(self.owned)
 
     @cached_property
     def checks(self) -> list[Check]:
@@ -86,8 +105,9 @@ class History:
     def tasks(self, plan: Plan) -> list[Task]:
         population, stream = self.population, self.stream.child(self.stage_count)
         work, memory = population.work(plan), population.memory
+        arguments = {"plan": plan} | ({} if self.owned is None else {"owned": self.owned})
         return [
-            Task(population, stream.child(group), {"plan": plan}, work=work, memory=memory)
+            Task(population, stream.child(group), arguments, work=work, memory=memory)
             for group in range(self._groups(plan.particles))
         ]
 
@@ -99,13 +119,23 @@ class History:
         # A few groups tell enough, and a run with more paths then has the same schedules.
         leading = summaries[: self._groups(plan.particles, 16)]
         variances = np.mean([summary["variances"] for summary in leading], axis=0)
+        arrivals = self.arrivals
+        if self.owned is not None:
+            shares = joined(summaries, "cell_shares", self.paths)
+            arrivals += (Arrivals(samples, stage.log_weights, shares),)
+        return replace(
+            self.with_stage(stage),
+            plan=replace(plan, schedule=plan.schedule.refined(variances, plan.steps)),
+            particle_log_weights=joined(summaries, "particle_log_weights", self.paths).ravel(),
+            arrivals=arrivals,
+        )
+
+    def with_stage(self, stage: Stage) -> History:
         return replace(
             self,
-            plan=replace(plan, schedule=plan.schedule.refined(variances, plan.steps)),
             stages=(*(each for each in self.stages if _still_counts(each, stage)), stage),
             stage_count=self.stage_count + 1,
-            samples=self.samples + samples,
-            particle_log_weights=joined(summaries, "particle_log_weights", self.paths).ravel(),
+            samples=self.samples + stage.samples,
             log_floor=max(self.log_floor, stage.log_lower_bound),
         )
 

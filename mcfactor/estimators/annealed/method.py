@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from mcfactor.checks.annealed import MAX_SPREAD, SECTORS_PROBED
-from mcfactor.estimators.annealed.base import SECTOR_FLOOR, WEAK_FLOOR, fitted_base
+from mcfactor.checks.annealed import MAX_SPREAD
+from mcfactor.estimators.annealed.base import WEAK_FLOOR, fitted_base
 from mcfactor.estimators.annealed.checks import least_samples
+from mcfactor.estimators.annealed.cover import UNIFORM, Cover
 from mcfactor.estimators.annealed.estimates import estimate_of, with_bins
 from mcfactor.estimators.annealed.history import History
 from mcfactor.estimators.annealed.moments import Moments
 from mcfactor.estimators.annealed.population import Population, Wanted
+from mcfactor.estimators.annealed.probes import Probes
 from mcfactor.estimators.annealed.schedule import Tempering, with_levelled_zeros
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import BinPaths, proved_zero
@@ -21,10 +25,11 @@ from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, Round, Steps
 from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
+from mcfactor.estimators.sectors import with_lower_bound
 from mcfactor.samplers.bits import BIT_CHAINS
 from mcfactor.samplers.kernels import kernel_cost
 from mcfactor.statistics.status import RESOLVING_ERRORS
-from mcfactor.transforms.sectors import Sectors, mixes_provably
+from mcfactor.transforms.sectors import mixes_provably
 
 # The first stage aims at this work, within these samples a path.
 _FIRST_WORK, _FIRST_SAMPLES = 0.002, (64, 4096)
@@ -34,8 +39,9 @@ _CHEAP_WORK, _EXPENSIVE_WORK = 0.01, 0.3
 _AIMED_SPREAD, _MOST_GROWTH = 0.4, 6
 # Of the work that should fit the time limit, allowing for a slower machine.
 _PLANNED_SHARE = 0.7
-# A probe's stages, over the answer's last one; they end as soon as its paths agree.
-_PROBE_PATHS, _PROBE_SHARES = 16, (1 / 8, 1 / 2)
+# After a stage, probes may take as much work as all before them, and at least this.
+_LEAST_PROBE_WORK = 0.05
+_MOMENT_PRECISION = 1000
 # Samples for the counts, over those for the sums: with zeros the counts need a walk of their own.
 _COUNT_SHARE, _WALKED_COUNT_SHARE = 1 / 8, 1 / 2
 # A complex sum of each path, in the pooled stages and in the arrays that its error takes.
@@ -53,6 +59,8 @@ def job(problem: Problem, request: Request) -> Job:
 class PopulationAnnealing(Method[int]):
     """A level is the samples that one stage adds to each path."""
 
+    _probes: Probes | None
+
     def prepare(self) -> Steps[None]:
         """On a large graph each part takes a second or two, so empty rounds let a run stop."""
         request = self.request
@@ -62,8 +70,7 @@ class PopulationAnnealing(Method[int]):
         self._graph = graph = with_levelled_zeros(self.problem.simplified.graph)
         self._tempering = Tempering.to(graph)
         self._sampler = "gibbs" if request.sampler == "auto" else request.sampler
-        self._is_probed = is_weak = mixes_provably(graph)
-        self._sectors: Sectors | None = None
+        self._is_weak = is_weak = mixes_provably(graph)
         wanted = Wanted.of(graph, request.bins, request.wants_marginals, self.problem.observables)
         sectors = yield from self.problem.unsigned_sectors()
         base = fitted_base(graph, sectors.principal.beliefs, WEAK_FLOOR) if is_weak else None
@@ -73,7 +80,9 @@ class PopulationAnnealing(Method[int]):
             yield Round([])
             self._sampler = "tree"
             population = self._population(wanted)
-        self._sums = replace(self._history("sums", population), least_samples=least_samples(graph))
+        self._uniform = population
+        sums = replace(self._history("sums", population), least_samples=least_samples(graph))
+        self._cover, self._probes = Cover({UNIFORM: sums}), None
         yield Round([])
         self._counts = self._count_history()
         self._bin_paths: BinPaths | None = None
@@ -82,7 +91,14 @@ class PopulationAnnealing(Method[int]):
             self._count_share = _WALKED_COUNT_SHARE if graph.has_zeros else _COUNT_SHARE
 
     def search_sectors(self) -> Steps[None]:
-        yield from self.problem.unsigned_sectors(self.spent)
+        sectors = yield from self.problem.unsigned_sectors(self.spent)
+        if self._is_weak or (self._probes and not sectors.adds_to(self._probes.sectors)):
+            return
+        # The runs of sectors go with their cells, and are added again where they are needed.
+        uniform = replace(self._cover.runs[UNIFORM], population=self._uniform, owned=None)
+        uniform = replace(uniform, stages=uniform.stages[-1:]) if self._cover.total else uniform
+        self._probes = Probes(self._graph, sectors, partial(self._run_from, uniform.stage_count))
+        self._cover = self._probes.first_cover(uniform)
 
     def first_level(self) -> int:
         affordable = _FIRST_WORK / self._sums.population.step_work
@@ -92,31 +108,46 @@ class PopulationAnnealing(Method[int]):
         return self._budgets.pop() if self._budgets else first
 
     def run(self, level: int) -> Steps[Answer]:
-        plan = self._sums.next_plan(level)
-        tasks = self._sums.tasks(plan)
-        if self._counts:
-            count_plan = self._counts.next_plan(math.ceil(level * self._count_share))
-            summaries = yield Round(tasks + self._counts.tasks(count_plan))
-            self._counts = self._counts.extended(count_plan, summaries[len(tasks) :])
-        else:
-            summaries = yield Round(tasks)
-        self._sums = self._sums.extended(plan, summaries[: len(tasks)])
-        if not self._is_probed and all(check.passed for check in self._sums.checks):
-            self.answer = self._answer()
-            yield from self._probe_sectors()
+        rel_error = self._rel_error() if self._cover.total else 1.0
+        yield from self._run_stage(level, rel_error, self._counts)
+        while self._probes:
+            # A run that is stopped from here on reports this answer, so the bound must hold for it.
+            self.answer = with_lower_bound(self._answer(), self.problem)
+            rel_error, work = self._rel_error(), max(self.spent, _LEAST_PROBE_WORK)
+            self._cover = yield from self._probes.review(self._cover, rel_error, work)
+            if self._sums.stages:
+                break
+            yield from self._run_stage(level, rel_error, None)
         answer = self._answer()
         self._bin_paths = answer.estimate.bin_paths if answer.estimate else None
         return answer
 
+    def _run_stage(self, level: int, rel_error: float, counts: History | None) -> Steps[None]:
+        """One stage of each run that matters, and of the counts if they are given."""
+        if self.request.divides_by_z:  # a marginal's error may be far below that of Z
+            rel_error /= _MOMENT_PRECISION
+        samples = self._cover.samples_by_run(level, rel_error)
+        runs = [(self._cover.runs[key], each) for key, each in samples.items()]
+        runs += [(counts, math.ceil(level * self._count_share))] if counts else []
+        plans = [run.next_plan(each) for run, each in runs]
+        tasks = [run.tasks(plan) for (run, _), plan in zip(runs, plans, strict=True)]
+        summaries = iter((yield Round([task for group in tasks for task in group])))
+        extended = [
+            run.extended(plan, list(islice(summaries, len(group))))
+            for (run, _), plan, group in zip(runs, plans, tasks, strict=True)
+        ]
+        self._counts = extended.pop() if counts else self._counts
+        self._cover = self._cover.extended(dict(zip(samples, extended, strict=True)))
+
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         if self.request.samples:
             return self._budgets.pop() if self._budgets else None
-        last = self._sums.stages[-1]
-        if self._sums.has_low_variance:
+        last, spread = self._sums.stages[-1], self._cover.spread
+        if self._sums.has_low_variance and spread <= MAX_SPREAD:
             is_cheap, is_expensive = last.work < _CHEAP_WORK, last.work >= _EXPENSIVE_WORK
             growth = 4 if is_cheap else math.sqrt(2) if is_expensive else 2
         else:
-            growth = np.clip((last.spread / _AIMED_SPREAD) ** 2, 2, _MOST_GROWTH)
+            growth = np.clip((spread / _AIMED_SPREAD) ** 2, 2, _MOST_GROWTH)
             # The answer then rests on the last stage, so that one should end in time.
             left = _PLANNED_SHARE * self.request.work_limit - self.spent
             growth = min(growth, max(math.sqrt(2), left / (last.work * (1 + self._count_share))))
@@ -127,8 +158,8 @@ class PopulationAnnealing(Method[int]):
         # Where one path dominates, the error of Z stays near 100 % however wide the spread is.
         hidden_variance = max(1.0, pool.spread**2 / self._sums.paths)
         work = (outlook.needed_size * hidden_variance - pool.work) * with_counts
-        if pool.spread > MAX_SPREAD:
-            work = max(work, pool.work * (pool.spread / MAX_SPREAD) ** 2)
+        if (spread := max(pool.spread, self._cover.spread)) > MAX_SPREAD:
+            work = max(work, pool.work * (spread / MAX_SPREAD) ** 2)
         is_unresolved = pool.sign_noise > 1 / RESOLVING_ERRORS
         if is_unresolved and work > min(self.request.work_limit, _HOPELESS_WORK):
             work = math.inf
@@ -142,9 +173,28 @@ class PopulationAnnealing(Method[int]):
         if request.wants_bins:
             estimate = with_bins(estimate, sums, self._counts, simplified, self._bin_paths)
         if request.divides_by_z:
-            estimate = Moments(sums, self._sectors, self.problem).added_to(estimate)
-        answer = Answer(estimate, work=sums.pool.work).with_checks(*sums.checks)
-        return answer if answer.failed else answer.with_checks(SECTORS_PROBED(self._is_probed))
+            estimate = Moments(
+                sums, self._probes and self._probes.visitors(self._cover), self.problem
+            ).added_to(estimate)
+        checks = [
+            *self._cover.checks(),
+            *(self._probes.checks(self._cover) if self._probes else ()),
+        ]
+        return Answer(estimate, work=sums.pool.work).with_checks(*checks)
+
+    @property
+    def _sums(self) -> History:
+        return self._cover.sums
+
+    def _rel_error(self) -> float:
+        """The error of the unsigned sum that this run has, or is going to have."""
+        pool = self._sums.pool
+        error = np.fmin(pool.unsigned.rel_error, self.request.tolerance or 1)
+        return float(max(error, pool.resolution))
+
+    def _run_from(self, search: int, base: np.ndarray) -> History:
+        history = self._history("cells", self._population(self._uniform.wanted, base))
+        return replace(history, stream=history.stream.child(search))
 
     def _population(self, wanted: Wanted, base: np.ndarray | None = None) -> Population:
         return Population.of(self._graph, self._tempering, wanted, self._sampler, base)
@@ -164,22 +214,6 @@ class PopulationAnnealing(Method[int]):
         tempering = replace(self._tempering, last_beta=0.0)
         population = Population.of(graph, tempering, Wanted.of(graph, bins), self._sampler)
         return self._history("counts", population)
-
-    def _probe_sectors(self) -> Steps[None]:
-        """Anneal from within the heaviest sectors, which a walk from uniform states may miss."""
-        graph, stream, sums = self._graph, self.request.stream, self._sums
-        self._sectors, log_floor = (yield from self.problem.unsigned_sectors()), sums.log_floor
-        bases = (fitted_base(graph, each.beliefs, SECTOR_FLOOR) for each in self._sectors.points)
-        for number, base in enumerate([each for each in bases if each is not None][:2]):
-            population = self._population(Wanted.of(graph, self.request.bins), base)
-            probe = History(population, stream.child("probe", number), _PROBE_PATHS)
-            for share in _PROBE_SHARES:
-                plan = probe.next_plan(math.ceil(share * sums.stages[-1].samples))
-                probe = probe.extended(plan, (yield Round(probe.tasks(plan))))
-                if probe.stages[-1].spread < MAX_SPREAD:
-                    break
-            log_floor = max(log_floor, probe.log_floor)
-        self._sums, self._is_probed = replace(sums, log_floor=log_floor), True
 
 
 def _split(samples: int, first: int) -> list[int]:

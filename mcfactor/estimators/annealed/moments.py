@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.statistics.means import jackknife, ratio
 from mcfactor.statistics.status import RESOLVING_ERRORS
-from mcfactor.transforms.sectors import Sectors
+from mcfactor.transforms.sectors import Sector
 
 _ROUNDING = 1e-13
 _RUN_MARGIN = 2.0
@@ -29,8 +29,11 @@ _SECTOR_MARGIN = 2.0
 class Moments:
     """The marginals or expectations that the pooled stages have measured."""
 
-    def __init__(self, sums: History, sectors: Sectors | None, problem: Problem) -> None:
-        self._problem, self._sectors = problem, sectors
+    def __init__(
+        self, sums: History, visitors: Mapping[Sector, int] | None, problem: Problem
+    ) -> None:
+        """`visitors` are the paths that ended in each sector; None if the moves provably mix."""
+        self._problem, self._visitors = problem, visitors
         pool, self._particles = sums.pool, len(sums.particle_log_weights)
         weights = pool.relative_weights[0]
         self._pool, self._z = pool, weights * pool.signs
@@ -55,7 +58,7 @@ class Moments:
         # independent readings, a marginal p has a variance of about p (1 - p) / (n sign²).
         variety = np.abs(values * (1 - values)).sum()
         one_run = _RUN_MARGIN * self._sign * (errors**2).sum() / variety if variety else 0.0
-        floors = max(self._unseen, one_run) + self._missed(np.array)
+        floors = max(self._unseen, one_run) + self._missed(np.array, values)
         return Ratios(self._by_state(values, 1), self._by_state(np.hypot(errors, floors), 0))
 
     def _expectations(self) -> tuple[Ratios, Ratios]:
@@ -68,31 +71,33 @@ class Moments:
         # An observable that has hardly varied tells nothing of how long its rare values last.
         # Unless the moves provably mix, each particle may then count as a single reading.
         is_rare = abs(variances) <= RESOLVING_ERRORS * (variance_errors + rounding)
-        may_be_stuck = is_rare & (self._sectors is not None)
+        may_be_stuck = is_rare & (self._visitors is not None)
         unseen = np.where(may_be_stuck, 1 / (self._sign * self._particles), self._unseen)
         sector_means = partial(product_means, observables)
-        mean_floor = unseen * jumps + self._missed(sector_means) + _ROUNDING * abs(means)
-        variance_floor = unseen * jumps**2 + self._missed(sector_means, power=2) + rounding
+        mean_floor = unseen * jumps + self._missed(sector_means, means) + _ROUNDING * abs(means)
+        variance_floor = unseen * jumps**2 + self._missed(sector_means, means, power=2) + rounding
         return (
             Ratios(means, np.hypot(mean_errors, mean_floor)),
             Ratios(variances, np.hypot(variance_errors, variance_floor)),
         )
 
-    def _missed(self, means_under: Callable[[list[Any]], np.ndarray], power: int = 1) -> Any:
-        """The root mean square error from light sectors in which no particle may have ended.
+    def _missed(
+        self, means_under: Callable[[list[Any]], np.ndarray], values: np.ndarray, power: int = 1
+    ) -> Any:
+        """The root mean square error from light sectors in which few particles have ended, or none.
 
         A particle stays in its sector, so more readings do not help. `means_under` gives the
-        quantities from a sector's beliefs, and a variance moves by the square of their jump.
+        quantities from sectors' beliefs, and a variance moves by the square of their jump.
         """
-        if self._sectors is None or not self._sectors.points[0].log_z > -math.inf:
+        sectors = self._problem.found_unsigned
+        if not (self._visitors and sectors):
             return 0.0
-        beliefs = [each.beliefs for each in self._sectors.points]
-        log_sums = np.array([each.log_z for each in self._sectors.points])
-        shares = np.exp(log_sums[1:] - log_sums[0])
-        chances = np.exp(-shares * self._particles / _SECTOR_MARGIN)
-        means = means_under(beliefs)
-        jumps = np.abs(means[1:] - means[0]) ** power
-        return _SECTOR_MARGIN * (shares * np.sqrt(chances)) @ jumps / self._sign
+        log_sums = np.array([each.log_z for each in self._visitors])
+        shares = np.exp(log_sums - np.logaddexp.reduce([each.log_z for each in sectors.points]))
+        is_visited = np.array(list(self._visitors.values())) > 0
+        chances = np.exp(-shares * is_visited * self._particles / _SECTOR_MARGIN)
+        jumps = np.abs(means_under([each.beliefs for each in self._visitors]) - values) ** power
+        return _SECTOR_MARGIN * np.nan_to_num(shares * np.sqrt(chances)) @ jumps / self._sign
 
     def _by_state(self, flat: np.ndarray, certain: float) -> np.ndarray:
         """Lay values out by the variables and states of the user's graph."""

@@ -17,6 +17,7 @@ from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of
 from mcfactor.lanes.streams import seeded_groups
+from mcfactor.samplers._chains import Chains
 from mcfactor.samplers.kernels import Kernel, kernel_for
 from mcfactor.statistics.means import scaled
 
@@ -163,11 +164,16 @@ class Population(Routine):
             betas, penalties = self.tempering.temperatures(positions, reached == planned[0])
             Walk(chains, state).run(betas, penalties, segments, self.tempering.has_zeros)
             done[0] += steps
+            if done[0] == planned[0]:
+                self.arrive(chains, state)
         if done[0] == planned[0]:
             reader = Readings(chains, state, self._signs, self.wanted.state_start, self._terms)
             reader.run(self.tempering.last_beta, readings, self.spacing)
             done[1] += readings
         return 1.0 if (done == planned).all() else float(done @ works / (planned @ works))
+
+    def arrive(self, chains: Chains, state: Arrays) -> None:
+        """Called once, when the particles have reached the target and have equal weights."""
 
     def summarise(self, state: Arrays) -> Arrays:
         paths = len(state["log_banked"])

@@ -105,7 +105,12 @@ def pooled(stages: Sequence[Stage]) -> Stage:
     if len(stages) == 1:
         return stages[0]
     samples = np.array([stage.samples for stage in stages])
-    parts = np.stack([stage.log_weights for stage in stages], 1) + np.log(samples / samples.sum())
+    return added(stages, np.log(samples / samples.sum()))
+
+
+def added(stages: Sequence[Stage], log_factors: np.ndarray | float = 0.0) -> Stage:
+    """The sum of stages, path by path, each times a factor."""
+    parts = np.stack([stage.log_weights for stage in stages], 1) + log_factors
     log_weights = np.logaddexp.reduce(parts, axis=1)
     shares = np.exp(parts - np.where(log_weights > -math.inf, log_weights, 0)[:, None]).T
     means = {
@@ -115,4 +120,5 @@ def pooled(stages: Sequence[Stage]) -> Stage:
         for name in SUMS
     }
     hits = np.add.reduce([stage.hits for stage in stages])
-    return Stage(log_weights, means, hits, int(samples.sum()), sum(stage.work for stage in stages))
+    samples, work = sum(each.samples for each in stages), sum(each.work for each in stages)
+    return Stage(log_weights, means, hits, samples, work)

@@ -58,6 +58,10 @@ class Sectors:
         """The heaviest fixed point, or the heaviest sector if no run converged."""
         return next((each for each in self.points if each.converged), self.points[0])
 
+    def adds_to(self, earlier: Sectors) -> bool:
+        """Whether a deeper search has found other sectors than an earlier one."""
+        return [each.log_z for each in self.points] != [each.log_z for each in earlier.points]
+
     def nearest(self, other: Sector) -> Sector:
         """The one whose beliefs are closest to those of a sector from another search."""
         return min(self.points, key=lambda each: float(np.abs(each.beliefs - other.beliefs).sum()))
