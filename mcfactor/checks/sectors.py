@@ -17,6 +17,14 @@ LOWER_BOUND = Criterion(
     "The sum of |f| is proved to be at least {value:.3g} nats larger than this estimate, which has "
     "missed a sector of states: use a larger budget, or another estimator.",
 )
+BETHE_GAP = Criterion(
+    "bethe_gap",
+    "for a failed estimate below the bound, or from a few paths: nats up to the sectors' own sum",
+    0,
+    "such estimates of a positive sum are too low, by any amount",
+    "{advice} The method's own ln |Z| was {log_z:.6g}, so log_z holds Bethe's approximation "
+    "instead, which has no error bar.",
+)
 UNCOVERED_WEIGHT = Criterion(
     "uncovered_weight",
     f"{WEIGHT_MARGIN:g} times the weight of the sectors that the method may have missed, over |Z|",

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcfactor.checks.check import Check
 from mcfactor.checks.sectors import (
+    BETHE_GAP,
     LOWER_BOUND,
     MAX_UNCOVERED_SHARE,
     SECTOR_DRAWS,
@@ -22,8 +23,10 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.estimators.request import Request
+from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
+from mcfactor.statistics.means import LogValue
 from mcfactor.transforms.sectors import Search, Sector, Sectors, entropy
 
 if TYPE_CHECKING:
@@ -33,6 +36,8 @@ if TYPE_CHECKING:
 _FIRST_WORK, _GROWTH = 0.008, 8
 # They go one depth further once that is this share of a method's own work.
 _SEARCH_SHARE = 0.05
+# A mean with this relative error rests on fewer than four of its paths.
+_FEW_PATHS_ERROR = 0.5
 
 
 def depth_after(spent: float) -> int:
@@ -85,6 +90,24 @@ def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
     found = estimate.diagnostics._replace(log_z_unsigned_lower=bound, sectors=count)
     answer = replace(answer, estimate=replace(estimate, diagnostics=found))
     return answer.with_checks(*checks)
+
+
+def with_sensible_value(answer: Answer, problem: Problem) -> Answer:
+    """Put the sectors' own sum in the place of an untrusted Z that is evidently far too low."""
+    estimate, sectors = answer.estimate, problem.found_unsigned
+    if not (estimate and sectors and answer.failed and problem.has_one_phase):
+        return answer
+    z, bound = estimate.z, sectors.log_lower_bound
+    log_z = max(bound, float(np.logaddexp.reduce([each.log_z for each in sectors.points])))
+    is_too_low = shortfall(answer) or not z.log_abs >= bound or z.rel_error > _FEW_PATHS_ERROR
+    if not is_too_low or z.log_abs >= log_z or bound == -math.inf:
+        return answer
+    first = answer.failed[0]
+    check = BETHE_GAP(log_z - z.log_abs, advice=first.advice, log_z=z.log_abs)
+    phase = phase_bins(problem.simplified.graph).phases[0]
+    estimate = replace(estimate, z=LogValue(log_z, phase, math.nan))
+    checks = replace(check, remedy=first.remedy), *answer.checks
+    return replace(answer, estimate=estimate, checks=checks)
 
 
 def shortfall(answer: Answer) -> float:

@@ -3,12 +3,14 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, rewritten
 from mcfactor.estimators.request import Request
+from mcfactor.estimators.sectors import with_sensible_value
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Estimator:
 
     def job(self, problem: Problem, request: Request) -> Job:
         job = self._loaded().job(problem, request)
+        job = rewritten(job, partial(with_sensible_value, problem=problem))
         return rewritten(job, lambda answer: replace(answer, divides_by_z=request.divides_by_z))
 
     def _loaded(self) -> ModuleType:

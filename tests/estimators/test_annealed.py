@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 
 import mcfactor as mc
+from benchmarks.families import curie_weiss
 from mcfactor.estimators.annealed import job
 from mcfactor.estimators.protocol import serial_for
 from tests.jobs import posed
@@ -189,15 +190,16 @@ def test_a_light_sector_is_kept_where_belief_propagation_has_one_fixed_point():
     assert errors_off(result, math.log(z)) < 4
 
 
-def test_a_sector_behind_a_first_order_transition_is_not_missed_silently():
+def test_a_sector_behind_a_first_order_transition_is_summed():
     # The state that meets every soft check, e**70, outweighs all others, but no move leads to it.
     rng = np.random.default_rng(0)
     check = np.exp(0.35 * (-1) ** np.indices([2] * 5).sum(axis=0))
     graph = mc.FactorGraph([2] * 70, [(rng.permutation(70)[:5], check) for _ in range(200)])
     result = anneal(graph, samples=600, sampler="gibbs")
-    assert result.log_z < 65
-    assert result.status == "unreliable"
-    assert "miss a sector" in result.reason.item()
+    # Beside it, only states a flip or two away count.
+    flips = np.bincount([v for scope, _ in graph.factors for v in scope], minlength=70)
+    assert result.status == "ok"
+    assert errors_off(result, 70 + np.log1p(np.exp(-0.7 * flips)).sum()) < 4
 
 
 def test_a_rare_peak_in_a_large_table_is_not_missed_silently():
@@ -282,12 +284,12 @@ def test_too_little_memory_is_refused():
 
 
 def test_a_run_that_ends_before_its_sector_probes_is_not_ok():
-    graph = mc.ising((6, 6), 0.6, field=0.01)
+    graph = curie_weiss(24, 10, 6.0, 0).graph()
     steps, summaries, while_probing = job(*posed(graph, tolerance=0.05)), None, []
     with pytest.raises(StopIteration) as end:  # noqa: PT012
         while True:
             current = steps.send(summaries)
-            if any({"search", "probe"} & set(task.stream.place) for task in current.tasks):
+            if any({"probe"} & set(task.stream.place) for task in current.tasks):
                 while_probing.append(current.answer([]).status)
             summaries = [finished(task) for task in current.tasks]
     assert set(while_probing) == {"unreliable"}

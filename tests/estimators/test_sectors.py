@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import mcfactor as mc
-from benchmarks.families import curie_weiss
+from benchmarks.families import curie_weiss, torus
+from mcfactor.estimators.annealed import probes
 from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.auto.selection import best_answer
 from mcfactor.transforms.sectors import find_sectors
@@ -89,3 +90,42 @@ def test_the_bound_is_reported_only_where_it_is_needed():
     assert exact.log_z - 3 < sampled.log_z_unsigned_lower < exact.log_z
     assert sampled.sectors == 2
     assert np.isnan([exact.log_z_unsigned_lower, exact.sectors]).all()
+
+
+def test_annealing_sums_every_ordered_phase_of_a_first_order_model():
+    model = curie_weiss(36, 16, 6.6, 0.01 + 0.02j)
+    result = mc.estimate(model.graph(), "annealed", tolerance=0.02, seed=1, **QUIET)
+    ratio = np.exp(complex(result.log_z, result.phase) - model.log_z)
+    assert (result.status, result.sectors >= 16) == ("ok", True)
+    assert abs(ratio - 1) < 4 * result.rel_error
+    assert not np.isnan(result.check_value.sel(check="unsettled_weight"))
+
+
+def test_marginals_and_bins_take_in_a_sector_with_its_own_run():
+    graph = misleading.planted_parity()
+    exact = mc.marginals(graph, "exact", threads=1)
+    result = mc.marginals(graph, "annealed", tolerance=0.01, seed=1, threads=1, bins=True)
+    assert result.status == "ok"
+    assert not np.isnan(result.check_value.sel(check="unsettled_weight"))
+    assert errors_off(result, exact.log_z.item()) < 4
+    assert (abs(result.marginal_real - exact.marginal_real) < 5 * result.marginal_error).all()
+    assert result.log_z_bin.sel(phase_bin=result.phase_bin[0]) == pytest.approx(0, abs=0.05)
+
+
+def test_two_sectors_that_are_one_phase_are_not_counted_twice(monkeypatch):
+    # Bethe's approximation orders this lattice, and the model itself does not.
+    monkeypatch.setattr(probes, "_VISITORS", math.inf)
+    monkeypatch.setattr(probes, "_log_gap", lambda *_: math.inf)
+    model = torus(8, 8, 0.38)
+    result = mc.estimate(model.graph(), "annealed", samples=4000, seed=1, **QUIET)
+    assert not np.isnan(result.check_value.sel(check="unsettled_weight"))
+    assert result.rel_error < 0.05
+    assert errors_off(result, model.log_z.real) < 4
+
+
+def test_annealing_that_is_cut_short_gives_a_sensible_value():
+    model = torus(64, 64, 0.44068679)
+    result = mc.estimate(model.graph(), "annealed", samples=64, seed=1, **QUIET)
+    assert result.status == "unreliable"
+    assert "Bethe" in result.reason.item()
+    assert result.log_z == pytest.approx(model.log_z.real, rel=0.01)
