@@ -4,7 +4,7 @@ The public API is the names listed here, and those of `mcfactor.circuits` and `m
 """
 
 from mcfactor import circuits
-from mcfactor.analysis.observables import expect, marginals
+from mcfactor.analysis.observables import expect, factor_marginals, marginals
 from mcfactor.analysis.sampling.sample import sample
 from mcfactor.analysis.sampling.sampler import Sampler
 from mcfactor.analysis.scans.scan import scan, start_scan
@@ -35,6 +35,7 @@ __all__ = [
     "dual",
     "estimate",
     "expect",
+    "factor_marginals",
     "from_einsum",
     "from_pgmpy",
     "from_quimb",

@@ -59,5 +59,5 @@ def test_the_manuals_table_of_checks_is_the_generated_one():
 
 def test_the_manual_lists_every_variable_of_the_schema():
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    fields = schema.FIELDS | schema.MARGINAL_FIELDS | schema.OBSERVABLE_FIELDS
+    fields = schema.FIELDS | schema.MARGINAL_FIELDS | schema.OBSERVABLE_FIELDS | schema.ENTRY_FIELDS
     assert not [name for name in fields if f"`{name}`" not in page]

@@ -80,3 +80,13 @@ def assert_same_bits(result, other):
     assert set(result) == set(other)
     for name in set(result) - {"seconds"}:
         np.testing.assert_array_equal(result[name], other[name], err_msg=name)
+
+
+def enumerate_cofactors(graph, part=lambda table: table):
+    """∂Z / ∂ each table: the product of all other factors, summed over all but the scope."""
+    sizes, factors = tuple(graph.cardinalities), [(s, part(t)) for s, t in graph.factors]
+    cofactors = []
+    for k, (scope, _) in enumerate(factors):
+        others = mc.FactorGraph(sizes, factors[:k] + factors[k + 1 :], log_scale=graph.log_scale)
+        cofactors.append(np.einsum(enumerate_f(others), list(range(len(sizes))), list(scope)))
+    return cofactors

@@ -11,9 +11,11 @@ import xarray as xr
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.graph.checks import flatten
+from mcfactor.graph.entry_layout import entry_starts
 from mcfactor.graph.factor_graph import Factor, FactorGraph, flat_of, state_names_of
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.results.schema import MARGINAL_FIELDS, OBSERVABLE_FIELDS
+from mcfactor.results.entries import TableShapes, entry_labels
+from mcfactor.results.schema import ENTRY_FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS
 from mcfactor.running.arguments import Arguments, check_arguments
 from mcfactor.running.estimate import launch
 
@@ -55,6 +57,42 @@ def marginals(
     flat, labels = flat_of(graph), marginal_labels(graph)
     checked = arguments_for("marginals", estimator, arguments)
     return launch(flat, checked, MARGINAL_FIELDS, labels, wants_marginals=True).wait()
+
+
+def factor_marginals(
+    graph: FactorGraph, estimator: str | Sequence[str] = "auto", **arguments: Any
+) -> xr.Dataset:
+    """Compute the marginal of every factor's scope, and the gradient of ln Z in every entry.
+
+    An entry's marginal is the entry times its gradient. Factors count separately, even where they
+    were given the same table.
+
+    Parameters
+    ----------
+    graph : FactorGraph
+    estimator : {"auto", "exact", "boundary", "cavity", "annealed"} or list of them
+    **arguments
+        As for `estimate`, but either tolerance bounds the largest absolute error of a marginal,
+        and `bins` is False by default.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`'s result with ``marginal_real``, ``marginal_imag`` and ``marginal_error``, and
+        the same for ``gradient``, over ``entry``: the factors in order, each table in C order.
+        ``result.mc.tables("gradient")`` shapes them like the tables. The gradient at an entry of
+        0 is right, or NaN where the estimator cannot give it. ``status`` holds for them too.
+
+    Examples
+    --------
+    >>> import mcfactor as mc
+    >>> graph = mc.FactorGraph([2], [((0,), [1, 0]), ((0,), [2, 6])])
+    >>> mc.factor_marginals(graph).mc.tables("gradient")
+    [array([1., 3.]), array([0.5, 0. ])]
+    """
+    flat, labels = flat_of(graph), entry_labels({0: table_shapes(graph)})
+    checked = arguments_for("factor_marginals", estimator, arguments)
+    return launch(flat, checked, ENTRY_FIELDS, labels, wants_factor_marginals=True).wait()
 
 
 def expect(
@@ -118,12 +156,23 @@ def marginal_labels(graph: FactorGraph) -> dict[str, Any]:
     return labels
 
 
+def table_shapes(graph: FactorGraph) -> TableShapes:
+    flat = flat_of(graph)
+    if (count := entry_starts(flat)[-1]) > MAX_MARGINALS:
+        raise RefusedError(
+            f"the factors have {count:,} entries, and the limit is {MAX_MARGINALS:,}: "
+            "use expect for the sums that you need"
+        )
+    return TableShapes.of(flat)
+
+
 def arguments_for(quantity: str, estimator: Any, arguments: dict[str, Any]) -> Arguments:
     checked = check_arguments(estimator, **{"bins": False} | arguments)
     able = [name for name, entry in ESTIMATORS.items() if getattr(entry, f"gives_{quantity}")]
     for name in checked.names:
         if name not in able:
-            raise InputError(f"{name} gives no {quantity}: choose from {', '.join(able)}")
+            words = quantity.replace("_", " ")
+            raise InputError(f"{name} gives no {words}: choose from {', '.join(able)}")
     return checked
 
 

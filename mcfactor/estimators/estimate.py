@@ -94,8 +94,10 @@ class Estimate:
     counts: Counts | None = None
     paths: Paths | None = None
     bin_paths: BinPaths | None = None
-    # By variable and state of the user's graph.
+    # By variable and state of the user's graph; or for factor marginals by its entries, with
+    # ∂ ln Z / ∂ entry.
     marginals: Ratios | None = None
+    gradients: Ratios | None = None
     # By observable.
     means: Ratios | None = None
     variances: Ratios | None = None

@@ -43,13 +43,15 @@ class Request:
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     # For `marginals`. The tolerances then both bound the largest absolute error of a marginal.
     wants_marginals: bool = False
+    # For `factor_marginals`, with the same tolerances. They do not hold for the gradient.
+    wants_factor_marginals: bool = False
     # For `expect`: each is the sum, not the product, of its factors, over the graph's variables.
     # The tolerances then hold for each mean, not for Z.
     observables: tuple[FlatGraph, ...] = ()
 
     @property
     def divides_by_z(self) -> bool:
-        return self.wants_marginals or bool(self.observables)
+        return self.wants_marginals or self.wants_factor_marginals or bool(self.observables)
 
     @property
     def work_limit(self) -> float:

@@ -23,6 +23,7 @@ class Estimator:
     takes_samples: bool = False
     extends_samples: bool = False
     gives_marginals: bool = False
+    gives_factor_marginals: bool = False
     gives_expectations: bool = False
     gives_bins: bool = False
     # Whether "auto" weighs it, on the graph and on its dual. They begin in the table's order.
@@ -50,6 +51,7 @@ ESTIMATORS = {
         "mcfactor.estimators.auto",
         "Weighs the other methods by forecasts and short pilots, then runs the best.",
         gives_marginals=True,
+        gives_factor_marginals=True,
         gives_expectations=True,
         gives_bins=True,
     ),
@@ -57,6 +59,7 @@ ESTIMATORS = {
         "mcfactor.estimators.exact",
         "Sums out one variable at a time; for graphs of small treewidth.",
         gives_marginals=True,
+        gives_factor_marginals=True,
         gives_expectations=True,
         gives_bins=True,
         contends=True,

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from mcfactor.results.entries import tables
 from mcfactor.results.rows import require, variable_count
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("mc")
 class ResultAccessor:
-    """The ``.mc`` of a dataset from `estimate`, `marginals`, `expect` or `scan`."""
+    """The ``.mc`` of a dataset from `estimate`, `marginals`, `scan` and the like."""
 
     def __init__(self, result: xr.Dataset) -> None:
         self._result = result
@@ -61,6 +62,23 @@ class ResultAccessor:
         from mcfactor.results.summary import summary
 
         return summary(self._result)
+
+    def tables(self, name: str) -> list[np.ndarray]:
+        """Lay a result of `factor_marginals` out like the graph's tables.
+
+        Parameters
+        ----------
+        name : str
+            ``"marginal"`` or ``"gradient"``, which are complex only if some value is; or one
+            variable, such as ``"gradient_error"``.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            An array for each factor, shaped like its table. The axes of a scan, and of a list of
+            estimators, come first.
+        """
+        return tables(self._result, name)
 
     def plot_paths(
         self,

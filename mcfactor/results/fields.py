@@ -62,7 +62,8 @@ def _check_fields(checks: Sequence[Check]) -> Row:
 
 
 def _ratio_fields(estimate: Estimate) -> Row:
-    named = {"marginal": estimate.marginals, "mean": estimate.means, "variance": estimate.variances}
+    named = {"marginal": estimate.marginals, "gradient": estimate.gradients}
+    named |= {"mean": estimate.means, "variance": estimate.variances}
     return {
         f"{name}_{part}": values
         for name, ratios in named.items()

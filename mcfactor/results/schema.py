@@ -82,15 +82,27 @@ MARGINAL_FIELDS = {
     "marginal_error": Field("standard error of the complex marginal", _STATE),
 }
 
-# Only in the results of `expect`. The variance is ⟨O²⟩ − ⟨O⟩², with no conjugate.
-OBSERVABLE_FIELDS = {
-    f"{moment}_{part}": Field(f"{meaning} {moment}", _OBSERVABLE)
-    for moment in ("mean", "variance")
-    for part, meaning in {
+
+def _complex_fields(meanings: dict[str, str], dims: tuple[str, ...]) -> dict[str, Field]:
+    parts = {
         "real": "real part of the",
         "imag": "imaginary part of the",
         "error": "standard error of the complex",
-    }.items()
-}
+    }
+    return {
+        f"{name}_{part}": Field(f"{words} {meaning}", dims)
+        for name, meaning in meanings.items()
+        for part, words in parts.items()
+    }
+
+
+# Only in the results of `expect`. The variance is ⟨O²⟩ − ⟨O⟩², with no conjugate.
+OBSERVABLE_FIELDS = _complex_fields({"mean": "mean", "variance": "variance"}, _OBSERVABLE)
+
+# Only in the results of `factor_marginals`.
+ENTRY_FIELDS = _complex_fields(
+    {"marginal": "marginal of the entry's states", "gradient": "derivative of ln Z in the entry"},
+    ("entry",),
+)
 
 FIELDS = Z_FIELDS | BIN_FIELDS | DIAGNOSTIC_FIELDS

@@ -40,7 +40,7 @@ def summary(result: xr.Dataset) -> Summary:
 def _section(name: str, row: xr.Dataset) -> Section:
     seconds = number(row, "seconds")
     duration = f"{seconds:,.{2 if seconds < 10 else 0}f} s" if math.isfinite(seconds) else ""
-    tables = [_failed_checks(row), _observables(row), _marginals(row), _bins(row)]
+    tables = [_failed_checks(row), _observables(row), _marginals(row), _entries(row), _bins(row)]
     return Section(
         title_of(name, row),
         text(row, "status"),
@@ -146,7 +146,7 @@ def _observables(row: xr.Dataset) -> Table:
 
 
 def _marginals(row: xr.Dataset) -> Table:
-    if "marginal_real" not in row or row["marginal_real"].ndim != 2:
+    if "marginal_real" not in row or set(row["marginal_real"].dims) != {"node", "state"}:
         return []
     known = np.argwhere(row["marginal_real"].transpose("node", "state").notnull().values)
     table = [["node", "state", "marginal"]]
@@ -156,4 +156,18 @@ def _marginals(row: xr.Dataset) -> Table:
         table.append([*labels, _moment(part, "marginal")])
     if len(known) > _MAX_MARGINALS:
         table.append(["...", "", f"{len(known) - _MAX_MARGINALS:,} more in the dataset"])
+    return table
+
+
+def _entries(row: xr.Dataset) -> Table:
+    if "marginal_real" not in row or row["marginal_real"].dims != ("entry",):
+        return []
+    known = np.flatnonzero(row["marginal_real"].notnull())
+    table = [["entry", "factor", "marginal", "gradient"]]
+    for entry in known[:_MAX_MARGINALS]:
+        part = row.isel(entry=entry)
+        labels = [text(part, "entry"), text(part, "factor")]
+        table.append([*labels, _moment(part, "marginal"), _moment(part, "gradient")])
+    if len(known) > _MAX_MARGINALS:
+        table.append(["...", "", f"{len(known) - _MAX_MARGINALS:,} more in the dataset", ""])
     return table

@@ -93,7 +93,7 @@ def launch_function(points: Points, function: Callable[..., Any], given: dict[st
     if given.pop("checkpoint", None) is not None:
         raise InputError(
             "a checkpoint cannot tell whether a function of your own has changed: "
-            "use run=estimate, marginals or expect"
+            "use run=estimate, marginals, factor_marginals or expect"
         )
     arguments = check_arguments(**{name: given[name] for name in _OWN_ARGUMENTS if name in given})
     keywords = {name: value for name, value in given.items() if name not in _OWN_ARGUMENTS}

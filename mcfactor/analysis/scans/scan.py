@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from mcfactor.analysis.observables import (
     arguments_for,
     expect,
+    factor_marginals,
     flat_observables,
     marginal_labels,
     marginals,
+    table_shapes,
 )
 from mcfactor.analysis.scans.batch import Batch
 from mcfactor.analysis.scans.function import launch_function
@@ -26,8 +28,9 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.dataset import result_dataset
+from mcfactor.results.entries import TableShapes, entry_labels
 from mcfactor.results.fields import Row, row_of
-from mcfactor.results.schema import FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS, Field
+from mcfactor.results.schema import ENTRY_FIELDS, FIELDS, MARGINAL_FIELDS, OBSERVABLE_FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
 from mcfactor.running.estimate import estimate
 from mcfactor.running.record import digest
@@ -53,7 +56,8 @@ def scan(
     axes : mapping
         A list of real values for each name. A complex parameter takes two axes.
     run : callable, default `estimate`
-        `estimate`, `marginals`, `expect`, or a function of your own from a graph to a dataset.
+        `estimate`, `marginals`, `factor_marginals`, `expect`, or a function of your own from a
+        graph to a dataset.
     **arguments
         As for `run`. Limits hold for each point, while `threads`, `executor`, `checkpoint` and
         `progress` serve the whole scan. With `expect`, `observables` may also be a function of
@@ -103,12 +107,14 @@ def start_scan(
             f"run must be a function such as estimate or expect, not {run!r}: "
             "an estimator's name goes in estimator="
         )
-    if "observables" in arguments and run in (estimate, marginals):
+    if "observables" in arguments and run in (estimate, marginals, factor_marginals):
         raise InputError("observables need run=expect")
     if run is estimate:
         return _launch(points, check_arguments(**arguments))
     if run is marginals:
         return _launch_marginals(points, arguments)
+    if run is factor_marginals:
+        return _launch_factor_marginals(points, arguments)
     if run is expect:
         return _launch_expectations(points, arguments)
     return launch_function(points, run, arguments)
@@ -130,6 +136,25 @@ def _launch_marginals(points: Points, arguments: dict[str, Any]) -> Run:
         return {dim: first[dim] for dim in ("node", "state")} | larger if larger else first
 
     return _launch(points, checked, MARGINAL_FIELDS, labels, lambda *_: {"wants_marginals": True})
+
+
+def _launch_factor_marginals(points: Points, arguments: dict[str, Any]) -> Run:
+    checked = arguments_for("factor_marginals", arguments.pop("estimator", "auto"), arguments)
+    first, graph = points.first()
+    by_point = {first: table_shapes(graph)}
+    distinct: dict[TableShapes, TableShapes] = {}  # so that equal ones are stored once
+    for name in points.axes.keys() & {*ENTRY_FIELDS, *entry_labels(by_point)}:
+        raise InputError(f"an axis needs a name that results do not use already, not {name!r}")
+
+    def quantities(point: int, graph: FactorGraph) -> dict[str, Any]:
+        shapes = table_shapes(graph)
+        by_point[point] = distinct.setdefault(shapes, shapes)
+        return {"wants_factor_marginals": True}
+
+    def labels(_: list[Row]) -> dict[str, Any]:
+        return entry_labels(by_point.copy(), dict(zip(points.axes, points.shape, strict=True)))
+
+    return _launch(points, checked, ENTRY_FIELDS, labels, quantities)
 
 
 def _launch_expectations(points: Points, arguments: dict[str, Any]) -> Run:

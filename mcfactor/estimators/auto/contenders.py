@@ -80,6 +80,7 @@ def contenders_for(problem: Problem, request: Request) -> list[Contender]:
         for name, entry in ESTIMATORS.items()
         if entry.contends
         if entry.gives_marginals or not request.wants_marginals
+        if entry.gives_factor_marginals or not request.wants_factor_marginals
         if entry.gives_expectations or not request.observables
     ]
     return contenders + [

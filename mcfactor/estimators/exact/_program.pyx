@@ -148,12 +148,27 @@ cdef class Compiler:
         A variable without an axis gets -1.
         """
         results = np.full(self.batch, -1, np.int32)
-        cdef int32_t[::1] marginal = results, cofactor = np.full_like(self.tensor_of, self.unit)
-        cdef uint8_t[::1] needed = self.nodes_above_first_factors()
+        if self.unit == 1:
+            self.add_marginals(0, self.unit, results)
+        self.descend(self.nodes_above_first_factors(), results)
+        return results
+
+    def cofactors(self):
+        """Add the steps that give the cofactor of every factor, and give their tensors.
+
+        A cofactor lacks the axes that no other factor has.
+        """
+        if self.unit == 1:
+            return np.array([self.contract(self.unit, self.unit, NULL, 0, KEPT)])
+        return self.descend(np.ones_like(self.side), None)[:self.unit]
+
+    cdef descend(self, uint8_t[::1] needed, int32_t[::1] marginal):
+        """Give the needed nodes' cofactors. The factors' stay in memory, or go into `marginal`."""
+        results = np.full_like(self.tensor_of, self.unit)
+        cdef int32_t[::1] cofactor = results
+        cdef bint keeps_factors = marginal is None
         cdef int merge, node, child, side
         cdef Tensor *tensor
-        if self.unit == 1:
-            self.add_marginals(0, self.unit, marginal)
         with nogil:
             for merge in range(self.merges.shape[0] - 1, -1, -1):
                 node = self.unit + merge
@@ -167,9 +182,9 @@ cdef class Compiler:
                         self.tensor_of[self.merges[merge, 1 - side]],
                         self.axes.items + tensor.first_axis,
                         tensor.axes,
-                        self.side[child],
+                        KEPT if keeps_factors and child < self.unit else self.side[child],
                     )
-                    if child < self.unit:
+                    if child < self.unit and not keeps_factors:
                         self.add_marginals(child, cofactor[child], marginal)
                         self.release(cofactor[child])
                 self.release(cofactor[node])

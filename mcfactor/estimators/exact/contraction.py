@@ -147,10 +147,11 @@ class Contraction(Routine):
 
     def _add_slice(self, state: Arrays, run: int, number: int) -> None:
         program, parts = self.program, self.algebra.parts
-        tensors, variables, states = program.outputs.T
-        has_axis = program.sizes[variables] > 1
-        planes = state["arena"][:, program.offset[tensors] + states * has_axis]
-        counted = has_axis | (program.slice_states(number)[variables] == states)
+        tensors, positions = program.outputs.T
+        planes = state["arena"][:, program.offset[tensors] + positions]
+        outputs, variables, states = program.output_states.T
+        counted = np.ones(len(tensors), bool)
+        counted[outputs[program.slice_states(number)[variables] != states]] = False
         exponent = planes[parts:].astype(np.int64) if self.wide else state["exponent"][tensors]
         total = widened(planes[:parts] * counted, exponent)
         if number:

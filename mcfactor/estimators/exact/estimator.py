@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate, Unsigned
-from mcfactor.estimators.exact import moments
+from mcfactor.estimators.exact import gradients, moments
 from mcfactor.estimators.exact.bins import add_bins, passes_for_bins
 from mcfactor.estimators.exact.driving import outcome
 from mcfactor.estimators.exact.network import (
@@ -40,6 +40,8 @@ def job(problem: Problem, request: Request) -> Job:
     own = network = Network(simple.graph, limits, request.stream.child("own"))
     if request.wants_marginals:
         estimate = yield from moments.marginals(simple, limits, request.stream)
+    elif request.wants_factor_marginals:
+        estimate = yield from gradients.factor_marginals(problem, request, limits)
     elif request.observables:
         estimate = yield from moments.expectations(problem, limits, request.stream)
     else:

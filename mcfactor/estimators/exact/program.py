@@ -9,12 +9,13 @@ from typing import Literal
 import numpy as np
 
 from mcfactor.estimators.exact._program import Compiler
+from mcfactor.graph.entry_layout import entry_starts, entry_states
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_of_each, starts_of
+from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
 from mcfactor.transforms.orderings.orders import Structure
 from mcfactor.transforms.orderings.plans import Plan
 
-Purpose = Literal["z", "marginals", "draws"]
+Purpose = Literal["z", "marginals", "gradients", "draws"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,10 @@ class Program:
     # Rows (variable, cardinality), and rows (input, variable, stride) by which slices move inputs.
     sliced: np.ndarray
     slice_strides: np.ndarray
-    # Rows (tensor, variable, state): Z of each graph, then for marginals Z by variable and state.
+    # Rows (tensor, position in it): Z of each graph, then Z by variable and state, or ∂Z by entry.
     outputs: np.ndarray
+    # Rows (output, variable, state): the output counts only in the slices with that state.
+    output_states: np.ndarray
 
     @property
     def slices(self) -> int:
@@ -68,9 +71,19 @@ def compile_program(
         by_variable = compiler.backward()
         variables = np.append(variables, np.arange(len(by_variable)))
         tensors = np.append(tensors, np.where(by_variable < 0, total, by_variable))
+    cofactors = compiler.cofactors() if purpose == "gradients" else None
+    steps, costs, axis_start, axis_variable, axis_stride, offset = compiler.arrays(structure)
     start = starts_of(cardinalities[variables])
     row = row_of_each(start)
-    steps, costs, axis_start, axis_variable, axis_stride, offset = compiler.arrays(structure)
+    variables, states = variables[row], np.arange(len(row)) - start[row]
+    outputs = np.array([tensors[row], states * (sizes[variables] > 1)]).T
+    fixed = np.flatnonzero(sizes[variables] < cardinalities[variables])
+    output_states = np.array([fixed, variables[fixed], states[fixed]]).T
+    if cofactors is not None:
+        strides = _slot_strides(structure, cofactors, axis_start, axis_variable, axis_stride)
+        by_entry, output_states = _entry_outputs(graph, structure, plan, cofactors, strides)
+        output_states[:, 0] += len(outputs)
+        outputs = np.concatenate([outputs, by_entry])
     inputs = graph.factor_count + 1
     offset[:inputs] = batch * graph.table_start[np.append(graph.table_index, graph.table_count)]
     return Program(
@@ -86,8 +99,41 @@ def compile_program(
         compiler.roundings,
         np.array([plan.sliced, cardinalities[plan.sliced]]).T,
         _slice_strides(structure, plan.sliced, batch),
-        np.array([tensors[row], variables[row], np.arange(len(row)) - start[row]]).T,
+        outputs,
+        output_states,
     )
+
+
+def _slot_strides(
+    structure: Structure,
+    tensors: np.ndarray,
+    axis_start: np.ndarray,
+    axis_variable: np.ndarray,
+    axis_stride: np.ndarray,
+) -> np.ndarray:
+    """The stride of each scope slot in its factor's tensor, or 0 if that lacks the axis."""
+    cardinalities, start, variables = structure
+    own_start, axes = take_rows(axis_start, tensors)
+    slot_keys = row_of_each(start) * len(cardinalities) + variables
+    axis_keys = row_of_each(own_start) * len(cardinalities) + axis_variable[axes]
+    order, strides = np.argsort(slot_keys), np.zeros(len(variables), np.int64)
+    strides[order[np.searchsorted(slot_keys, axis_keys, sorter=order)]] = axis_stride[axes]
+    return strides
+
+
+def _entry_outputs(
+    graph: FlatGraph, structure: Structure, plan: Plan, tensors: np.ndarray, strides: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`outputs` and `output_states` that read each entry's value from its factor's tensor."""
+    cardinalities, start, variables = structure
+    entry_start, is_sliced = entry_starts(graph), np.isin(variables, plan.sliced)
+    positions, conditions = np.zeros(entry_start[-1], np.int64), [np.zeros((3, 0), np.int64)]
+    for entries, slots, states in entry_states(entry_start, start, cardinalities[variables]):
+        positions[entries] += states * strides[slots]
+        fixed = np.flatnonzero(is_sliced[slots])
+        conditions.append(np.array([entries[fixed], variables[slots[fixed]], states[fixed]]))
+    outputs = np.array([np.repeat(tensors, np.diff(entry_start)), positions])
+    return outputs.T, np.concatenate(conditions, axis=1).T
 
 
 def _slice_strides(structure: Structure, sliced: np.ndarray, batch: int) -> np.ndarray:
