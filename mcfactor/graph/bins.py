@@ -78,6 +78,8 @@ def phase_bins(graph: FlatGraph, sectors: int | None = None) -> PhaseBins:
 
 
 def _own_bins(graph: FlatGraph) -> PhaseBins | None:
+    if graph.is_nonnegative:
+        return PhaseBins(1, exact=True)
     relative, constant = _split_turns(graph)
     count = _denominator(relative, 2 * _TOLERANCE)
     if count is None:

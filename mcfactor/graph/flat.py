@@ -78,6 +78,10 @@ class FlatGraph:
         return not self.entries.all()
 
     @cached_property
+    def is_nonnegative(self) -> bool:
+        return not self.is_complex and bool(self.entries.min(initial=0) >= 0)
+
+    @cached_property
     def arities(self) -> np.ndarray:
         return np.diff(self.scope_start)
 
@@ -122,8 +126,22 @@ class FlatGraph:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the variables, scopes, tables and scale."""
-        digest = hashlib.sha256(float(self.log_scale).hex().encode())
-        for name in (*_INDEX_TYPES, "entries"):
+        return self._digest(float(self.log_scale).hex(), *_INDEX_TYPES, "entries")
+
+    @cached_property
+    def structure_key(self) -> str:
+        """A digest of the cardinalities and scopes alone."""
+        return self._digest("", "cardinalities", "scope_start", "scope_variables")
+
+    @property
+    def support_key(self) -> tuple[str, str, bytes]:
+        """That, and which entries of each factor are 0."""
+        layout = self._digest("", "table_index", "table_start")
+        return self.structure_key, layout, hashlib.sha256(self.entries == 0).digest()
+
+    def _digest(self, prefix: str, *names: str) -> str:
+        digest = hashlib.sha256(prefix.encode())
+        for name in names:
             array = getattr(self, name)
             digest.update(f"{name}{array.nbytes}".encode())
             digest.update(array)

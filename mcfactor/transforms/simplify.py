@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from mcfactor.graph.cache import PLANS
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import first_equal_rows, row_of_each, row_sums, starts_of, take_rows
 from mcfactor.transforms._simplify import Domains
@@ -94,17 +96,15 @@ def simplify(graph: FlatGraph) -> Simplified:
     if not graph.has_zeros and sizes.min(initial=2) > 1:
         return unchanged
 
-    has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
-    at_risk = np.zeros(len(sizes), bool)
-    at_risk[graph.scope_variables[np.repeat(has_zero[graph.table_index], graph.arities)]] = True
-    start = starts_of(np.where(at_risk, sizes, 0))
-    domains = Domains(graph, start)
-    if not domains.prune(has_zero.view(np.uint8)):
+    start, possible = PLANS.cached(("states", graph.support_key), partial(_possible_states, graph))
+    if possible is None:
         zero = FlatGraph(no_states, np.zeros(2), no_states, np.zeros(1), np.arange(2), np.zeros(1))
         return Simplified(zero, sizes, no_states, no_rows, no_states, is_zero=True)
-    if domains.possible.all() and sizes.min(initial=2) > 1:
+    if possible.all() and sizes.min(initial=2) > 1:
         return unchanged
 
+    domains = Domains(graph, start)
+    domains.possible[:] = possible
     left = sizes - row_sums(start, domains.possible == 0)
     variable = row_of_each(start)
     places = np.flatnonzero(domains.possible & (left < sizes)[variable])
@@ -117,6 +117,16 @@ def simplify(graph: FlatGraph) -> Simplified:
         starts_of(np.where(left < sizes, left, 0)),
         (places - start[variable[places]]).astype(np.int32),
     )
+
+
+def _possible_states(graph: FlatGraph) -> tuple[np.ndarray, np.ndarray | None]:
+    """A row of flags for each variable that could lose states; None if no state is left."""
+    has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
+    at_risk = np.zeros(graph.variable_count, bool)
+    at_risk[graph.scope_variables[np.repeat(has_zero[graph.table_index], graph.arities)]] = True
+    start = starts_of(np.where(at_risk, graph.cardinalities, 0))
+    domains = Domains(graph, start)
+    return start, domains.possible if domains.prune(has_zero.view(np.uint8)) else None
 
 
 def _with_factors_only(graph: FlatGraph, factors: np.ndarray) -> FlatGraph:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.exact.algebra import Algebra
 from mcfactor.estimators.exact.contraction import Contraction, pass_memory, pass_work
-from mcfactor.estimators.exact.driving import summaries_of
-from mcfactor.estimators.exact.program import Program, Purpose, compile_program
+from mcfactor.estimators.exact.driving import cached_steps, summaries_of
+from mcfactor.estimators.exact.program import Program, Purpose, compile_program, input_offsets
 from mcfactor.estimators.exact.search import Stakes, searched_plan
 from mcfactor.estimators.exact.wide import ZERO_EXPONENT, Wide
 from mcfactor.estimators.protocol import Steps, Stream, Task
+from mcfactor.graph.cache import PLANS
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.orderings.orders import TERM_SECONDS, Order, quick_order, structure_of
 from mcfactor.transforms.orderings.plans import Plan, plan_of, tree_of_merges
@@ -92,7 +93,8 @@ class Network:
 
     @cached_property
     def order(self) -> Order:
-        return quick_order(self.structure, self._hopeless_bits)
+        key = "order", self.graph.structure_key, self._hopeless_bits
+        return PLANS.cached(key, partial(quick_order, self.structure, self._hopeless_bits))
 
     @cached_property
     def log_lone_states(self) -> float:
@@ -107,12 +109,10 @@ class Network:
         if order.term_bits > self._hopeless_bits:
             raise OverBudgetError(self._rough_forecast(parts, passes), self.limits)
         bits = min(math.log2(self.limits.memory / (8 * parts * _LIVE_TABLES)), _MOST_TABLE_BITS)
-        self.plan = yield from searched_plan(
-            self.structure,
-            order,
-            Stakes(passes, self.limits.work, most_at_stake, optional_passes),
-            bits,
-            self.stream,
+        stakes = Stakes(passes, self.limits.work, most_at_stake, optional_passes)
+        search = searched_plan(self.structure, order, stakes, bits, self.stream)
+        self.plan = yield from cached_steps(
+            ("plan", self.graph.structure_key, stakes, bits), search
         )
 
     def program(self, algebra: Algebra, purpose: Purpose = "z", wide: bool = False) -> Program:
@@ -120,9 +120,7 @@ class Network:
         plan, tree = self.plan, None
         while True:
             if (plan, purpose) not in self._programs:
-                self._programs[plan, purpose] = compile_program(
-                    self.graph, self.structure, plan, purpose, self.batch
-                )
+                self._programs[plan, purpose] = self._compiled(plan, purpose)
             program = self._programs[plan, purpose]
             if pass_memory(program, algebra, wide) <= self.limits.memory:
                 return program
@@ -131,6 +129,15 @@ class Network:
             tree = tree or tree_of_merges(self.structure, plan.merges, plan.sliced)
             tree.slice([tree.cheapest_slice()])
             plan = plan_of(tree)
+
+    def _compiled(self, plan: Plan, purpose: Purpose) -> Program:
+        graph, batch = self.graph, self.batch
+        compute = partial(compile_program, graph, self.structure, plan, purpose, batch)
+        program = PLANS.cached(("program", graph.structure_key, plan, purpose, batch), compute)
+        # Graphs of one structure may share their tables in different ways.
+        offset = program.offset.copy()
+        offset[: program.inputs] = input_offsets(graph, batch)
+        return replace(program, offset=offset)
 
     def forecast(
         self, program: Program, algebra: Algebra, wide: bool = False, runs: int = 1

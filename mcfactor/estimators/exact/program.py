@@ -85,7 +85,7 @@ def compile_program(
         output_states[:, 0] += len(outputs)
         outputs = np.concatenate([outputs, by_entry])
     inputs = graph.factor_count + 1
-    offset[:inputs] = batch * graph.table_start[np.append(graph.table_index, graph.table_count)]
+    offset[:inputs] = input_offsets(graph, batch)
     return Program(
         steps,
         costs,
@@ -134,6 +134,11 @@ def _entry_outputs(
         conditions.append(np.array([entries[fixed], variables[slots[fixed]], states[fixed]]))
     outputs = np.array([np.repeat(tensors, np.diff(entry_start)), positions])
     return outputs.T, np.concatenate(conditions, axis=1).T
+
+
+def input_offsets(graph: FlatGraph, batch: int) -> np.ndarray:
+    """Where each factor's table lies, and the unit: all that a program takes from the tables."""
+    return batch * graph.table_start[np.append(graph.table_index, graph.table_count)]
 
 
 def _slice_strides(structure: Structure, sliced: np.ndarray, batch: int) -> np.ndarray:

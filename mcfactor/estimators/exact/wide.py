@@ -33,9 +33,11 @@ class Wide:
 
 def widened(values: np.ndarray, exponent: np.ndarray | int = 0) -> Wide:
     """Real or complex ``values * 2 ** exponent``, with no part of a mantissa above 1."""
-    size = np.maximum(abs(values.real), abs(values.imag)) if values.dtype.kind == "c" else values
-    own = np.frexp(size)[1].astype(np.int64)
-    return Wide(shifted(values, -own), np.where(size == 0, ZERO_EXPONENT, own + exponent))
+    is_complex = values.dtype.kind == "c"
+    size = np.maximum(abs(values.real), abs(values.imag)) if is_complex else values
+    mantissa, own = np.frexp(size)
+    total = np.where(size, own.astype(np.int64) + exponent, ZERO_EXPONENT)
+    return Wide(shifted(values, -own) if is_complex else mantissa, total)
 
 
 def magnitudes(values: np.ndarray) -> Wide:
