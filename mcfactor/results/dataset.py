@@ -1,7 +1,7 @@
 """Lay the answers' rows out as a labelled dataset."""
 
-import inspect
 from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,10 @@ import xarray as xr
 
 from mcfactor.checks.catalog import check_names
 from mcfactor.graph.bins import PhaseBins
+from mcfactor.results.assembly import Labelled, dataset
 from mcfactor.results.fields import Row
 from mcfactor.results.schema import FIELDS, SCHEMA_VERSION, Field
 from mcfactor.version import __version__
-
-# Converting data imports dask.array where that is installed, which takes most of a second. The
-# argument that skips it is undocumented, so results must not depend on its staying.
-_UNCONVERTED = {"fastpath": True} if "fastpath" in inspect.signature(xr.Variable).parameters else {}
 
 
 def result_dataset(
@@ -31,31 +28,27 @@ def result_dataset(
     An axis with a single label, not a list, becomes a scalar coordinate. `labels` are those of
     the fields' own dimensions; paths and steps are just numbered.
     """
-    coords: dict[str, Any] = {"phase_bin": np.array(bins.labels), "check": np.array(check_names())}
-    coords |= labels or {}
+    bin_labels, angles = _bin_coordinates(bins)
+    coords = {"phase_bin": bin_labels, "check": _check_labels(), **(labels or {})}
     sizes = {dim: len(values) for dim, values in coords.items()}
     for dim in ("path", "step"):
         sizes[dim] = _longest(rows, fields, dim)
         coords[dim] = np.arange(sizes[dim], dtype=np.int32)
-    leading = {axis: len(values) for axis, values in axes.items() if np.ndim(values)}
+    labelled = {name: _coordinate(name, values) for name, values in {**coords, **axes}.items()}
+    leading = tuple(axis for axis in axes if labelled[axis].dims)
+    grid = tuple(len(axes[axis]) for axis in leading)
     # Also a variable, since joined results keep only the first one's attributes.
     rows = [{"variable_count": attributes.get("variable_count"), **each} for each in rows]
     variables = {}
-    for name, field in fields.items():
-        shape = tuple(sizes[dim] for dim in field.dims)
-        values = _stacked([each.get(name) for each in rows], shape, field.missing)
-        stack = values.reshape((*leading.values(), *shape))
-        variables[name] = _variable((*leading, *field.dims), stack, long_name=field.long_name)
-    coords = {
-        dim: values
-        if isinstance(values, xr.Variable)
-        else _variable((dim,) * np.ndim(values), values)
-        for dim, values in {**coords, **axes}.items()
-    }
+    for name, (long_name, dims, missing) in fields.items():
+        shape = tuple([sizes[dim] for dim in dims])
+        values = _stacked([each.get(name) for each in rows], shape, missing)
+        stack = values.reshape(grid + shape)
+        variables[name] = Labelled(leading + dims, stack, {"long_name": long_name})
     meaning = "phase of the bin less phase_offset, in radians"
-    return xr.Dataset(
+    return dataset(
         variables,
-        coords | {"angle": _variable(("phase_bin",), bins.angles, long_name=meaning)},
+        labelled | {"angle": Labelled(("phase_bin",), angles.copy(), {"long_name": meaning})},
         {
             **attributes,
             "phase_offset": bins.offset,
@@ -66,8 +59,21 @@ def result_dataset(
     )
 
 
-def _variable(dims: tuple[str, ...], values: Any, **attributes: str) -> xr.Variable:
-    return xr.Variable(dims, np.asarray(values), attributes, **_UNCONVERTED)
+@lru_cache(maxsize=16)
+def _bin_coordinates(bins: PhaseBins) -> tuple[np.ndarray, np.ndarray]:
+    return np.array(bins.labels), bins.angles
+
+
+@cache
+def _check_labels() -> np.ndarray:
+    return np.array(check_names())
+
+
+def _coordinate(name: str, values: Any) -> Labelled:
+    if isinstance(values, xr.Variable):
+        return Labelled(tuple(map(str, values.dims)), values.values, dict(values.attrs))
+    array = np.asarray(values)
+    return Labelled((name,) * array.ndim, array, {})
 
 
 def _longest(rows: Sequence[Row], fields: Mapping[str, Field], dim: str) -> int:
@@ -86,10 +92,12 @@ def _stacked(values: list[Any], shape: tuple[int, ...], missing: float | str) ->
     if not shape:
         dtype = str if isinstance(missing, str) else float
         return np.array([missing if value is None else value for value in values], dtype)
-    stack = np.full(
-        (len(values), *shape), missing, object if isinstance(missing, str) else type(missing)
-    )
-    for row, value in zip(stack, values, strict=True):
-        if value is not None:
-            row[tuple(map(slice, np.shape(value)))] = value
-    return stack.astype(str) if isinstance(missing, str) else stack
+    given = [(place, np.asarray(value)) for place, value in enumerate(values) if value is not None]
+    blank = np.array(missing)
+    is_text = given and isinstance(missing, str)
+    longest = max(blank.dtype, *(value.dtype for _, value in given)) if is_text else blank.dtype
+    stack = np.empty((len(values), *shape), longest)
+    stack[...] = blank
+    for place, value in given:
+        stack[place if value.shape == shape else (place, *map(slice, value.shape))] = value
+    return stack

@@ -103,18 +103,21 @@ class Arguments:
 
     def record(self) -> dict[str, Any]:
         """The arguments that decide the result, as plain values that `estimate` accepts."""
+        return json.loads(self._record_text())
+
+    def _record_text(self) -> str:
         names = (
             "estimator samples paths tolerance abs_tolerance time_limit seed sampler counts bins "
             "options memory_limit"
         )
         record = {name: getattr(self, name) for name in names.split()}
         record["samples"] = self.samples or None
-        return json.loads(json.dumps(record, default=_plain))
+        return json.dumps(record, default=_plain)
 
     def attributes(self, graph: FlatGraph) -> dict[str, Any]:
         return {
             "seed": str(self.seed),
-            "arguments": json.dumps(self.record()),
+            "arguments": self._record_text(),
             "variable_count": graph.variable_count,
             "fingerprint": graph.fingerprint,
         }

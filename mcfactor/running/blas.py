@@ -22,8 +22,8 @@ def single_threaded_blas() -> Iterator[None]:
     global _users
     with _lock:
         for library in _libraries("scipy.linalg" in sys.modules):
-            if library.filepath not in _original_threads:
-                _original_threads[library.filepath] = library, library.num_threads
+            if library.filepath not in _original_threads and (threads := library.num_threads) != 1:
+                _original_threads[library.filepath] = library, threads
                 library.set_num_threads(1)
         _users += 1
     try:
