@@ -46,6 +46,8 @@ class Problem:
     @cached_property
     def observables(self) -> tuple[FlatGraph, ...]:
         """The request's observables, over the simplified graph's variables."""
+        if self.simplified.graph is self.graph:
+            return self._request.observables
         return tuple(map(self.simplified.restricted, self._request.observables))
 
     def dual(self) -> Steps[Problem]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfactor.estimators.estimate import Estimate, Ratios
+from mcfactor.estimators.exact.local_moments import shared_pass
 from mcfactor.estimators.exact.network import Limits, Network
 from mcfactor.estimators.exact.rounding import (
     Checked,
@@ -50,15 +51,22 @@ def marginals(simple: Simplified, limits: Limits, stream: Stream) -> Steps[Estim
 
 
 def expectations(problem: Problem, limits: Limits, stream: Stream) -> Steps[Estimate]:
-    """For each observable O, a pass that carries Σ f exp(t O) to second order in t."""
-    share, moments = replace(limits, work=limits.work / len(problem.observables)), []
-    for number, terms in enumerate(problem.observables):
-        z, *found = yield from _moments(
-            problem.simplified.graph, terms, share, stream.child(number)
-        )
-        moments.append(found)
+    """Local observables share a backward pass, where that is cheaper.
+
+    Each other observable O gets a pass that carries Σ f exp(t O) to second order in t.
+    """
+    graph, observables = problem.simplified.graph, problem.observables
+    moments, others = np.empty((len(observables), 2, 2), complex), set(range(len(observables)))
+    if shared := (yield from shared_pass(graph, observables, limits, stream.child("shared"))):
+        z, moments[shared.observables] = shared.z, shared.moments
+        others -= set(shared.observables)
+        limits = replace(limits, work=limits.work - shared.work)
+    share = replace(limits, work=limits.work / max(len(others), 1))
+    for number in sorted(others):
+        z, *found = yield from _moments(graph, observables[number], share, stream.child(number))
+        moments[number] = found
     means, variances = (Ratios(each[0], each[1].real) for each in np.transpose(moments, (1, 2, 0)))
-    return Estimate(z.item(), "rounding", means=means, variances=variances)
+    return Estimate(z, "rounding", means=means, variances=variances)
 
 
 def _moments(
@@ -85,7 +93,7 @@ def _moments(
         size = max(bound, abs(means[0]))
         mean = np.array([means[0], spread(means) + checked.rounding * size])
         variance = np.array([variances[0], spread(variances) + 2 * checked.rounding * size**2])
-    z = yield from totals(network, entries, checked, graph.log_scale)
+    z = (yield from totals(network, entries, checked, graph.log_scale)).item()
     return z, tuple(shifted(mean, np.array(unit))), tuple(shifted(variance, np.array(2 * unit)))
 
 

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcfactor as mc
+from mcfactor.estimators.exact.network import Network
 from tests.truth import awkward_graphs, enumerate_cofactors, enumerate_f, random_graph
 
 
@@ -96,3 +97,72 @@ def test_where_only_evidence_makes_the_sum_affordable_its_zeros_get_nan(estimato
     for (scope, _), marginal in zip(graph.factors, result.mc.tables("marginal"), strict=True):
         assert marginal.flat[0] == pytest.approx(up if 61 in scope else 1)
         assert marginal.sum() == pytest.approx(1)
+
+
+def assert_moments(graph, observables, result):
+    f = enumerate_f(graph)
+    z, size = f.sum(), np.abs(f).sum()
+    if abs(z) <= 1e-6 * size:
+        return
+    assert result.status == "exact"
+    for name, terms in observables.items():
+        values = sum(enumerate_f(mc.FactorGraph(f.shape, [term])) for term in terms)
+        mean, row = (f * values).sum() / z, result.sel(observable=name)
+        slack = 1e-14 * (size / abs(z)) ** 3 * (1 + np.abs(values).max()) ** 2
+        for moment, truth in {
+            "mean": mean,
+            "variance": (f * (values - mean) ** 2).sum() / z,
+        }.items():
+            real, imag, error = (
+                row[f"{moment}_{part}"].item() for part in ("real", "imag", "error")
+            )
+            assert abs(complex(real, imag) - truth) <= error + slack
+            assert error <= 1e4 * slack
+
+
+@settings(max_examples=40)
+@given(awkward_graphs(), st.integers(0, 999))
+def test_many_observables_on_and_across_factors(graph, seed):
+    rng, sizes = np.random.default_rng(seed), graph.cardinalities
+
+    def term(scope):
+        scope = rng.permutation(np.array(scope, int))
+        return scope, rng.normal(size=sizes[scope]) * rng.choice([1, 1j])
+
+    observables = {f"on {k}": [term(s), term(s[1:])] for k, (s, _) in enumerate(graph.factors)}
+    for k in range(3):
+        observables[f"across {k}"] = [term(rng.permutation(len(sizes))[:k]) for _ in range(2)]
+    assert_moments(graph, observables | {"none": []}, mc.expect(graph, observables | {"none": []}))
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """The purpose and the factor count of each contraction."""
+    calls, sums = [], Network.sums
+
+    def counted(self, name, algebra, numbers, dithers=(0,), purpose="z"):
+        calls.append((purpose, self.graph.factor_count))
+        return sums(self, name, algebra, numbers, dithers, purpose)
+
+    monkeypatch.setattr(Network, "sums", counted)
+    return calls
+
+
+def test_local_observables_share_one_pass_and_a_wide_one_keeps_its_own(passes):
+    graph, product = mc.ising((4, 4), 0.3, 0.1), np.array([[1, -1], [-1, 1]])
+    observables = {f"0 {site}": [((0, site), product)] for site in range(1, 16)}
+    observables["all"] = [((site,), [1, -1]) for site in range(16)]
+    observables["offset"] = [((3,), [1e9, 1e9 + 1])]
+    result = mc.expect(graph, observables, "exact")
+    assert [purpose for purpose, _ in passes] == ["gradients", "z"]
+    assert_moments(graph, observables, result)
+    up = mc.marginals(graph).marginal_real.values[3]
+    assert result.variance_real.sel(observable="offset") == pytest.approx(up.prod(), rel=1e-9)
+
+
+def test_pairs_that_would_raise_the_treewidth_too_far_get_passes_of_their_own(passes):
+    """A Potts chain, whose correlations fall by (w − 1) / (w + q − 1) = 1/2 a site."""
+    graph, pairs = mc.grid(14, 1 + 8 * np.eye(8)), np.transpose(np.triu_indices(14, 1))
+    result = mc.expect(graph, {f"{a} {b}": [((a, b), np.eye(8))] for a, b in pairs}, "exact")
+    assert result.mean_real.values == pytest.approx((1 + 7 * 0.5 ** np.diff(pairs)[:, 0]) / 8)
+    assert passes == [("gradients", 13)] + [("z", 14)] * (len(pairs) - 13)
