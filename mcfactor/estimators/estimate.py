@@ -70,6 +70,7 @@ class Diagnostics(NamedTuple):
     burn_in: float = math.nan
     frozen_share: float = math.nan
     bond: float = math.nan
+    radius: float = math.nan
     basis: str = ""
     fixed_points: float = math.nan
     log_z_unsigned_lower: float = math.nan

@@ -76,6 +76,13 @@ ESTIMATORS = {
         gives_expectations=True,
         contends=True,
     ),
+    "cavity": Estimator(
+        "mcfactor.estimators.cavity",
+        "Adds up ln Z from local windows; for any size and sign, where correlations are short.",
+        gives_marginals=True,
+        gives_expectations=True,
+        contends=True,
+    ),
     "frontier": Estimator(
         "mcfactor.estimators.frontier",
         "Contracts the graph sparsely with unbiased resampling; for sign problems.",

@@ -41,6 +41,17 @@ def truncation_error(history: Sequence[Truncation]) -> float:
     return max(history[-1].gap, history[-1].discarded * max(1, _SAFETY * amplification))
 
 
+def remaining_gaps(history: Sequence[Truncation]) -> float:
+    """The sum of all further gaps, if they fall as the discards have since half the last level.
+
+    It exceeds `truncation_error` where the levels are close and converge slowly, as by a power law.
+    """
+    last, step = history[-1], history[-1].level - history[-2].level
+    early = next((each for each in history[::-1] if 2 * each.level <= last.level), history[0])
+    fall = min(last.discarded / early.discarded, 1) ** (step / (last.level - early.level))
+    return float(last.gap * fall / max(1 - fall, step / (last.level + step)))
+
+
 def checked_level(request: Request, estimator: str, option: str) -> int | None:
     """The level that the user has fixed, if any."""
     level = request.options.get(estimator, {}).get(option)

@@ -66,6 +66,7 @@ DIAGNOSTIC_FIELDS = {
     "burn_in": Field("sweeps that each chain discarded"),
     "frozen_share": Field("share of the variables that the moves never changed"),
     "bond": Field("bond dimension of the last truncated contraction"),
+    "radius": Field("radius of the largest windows of the cavity sum"),
     "basis": Field("basis of the frontier: centred, indicator or pauli", missing=""),
     "fixed_points": Field("distinct places where belief propagation ended"),
     "log_z_unsigned_lower": Field("proved lower bound on ln of the sum of |f|"),

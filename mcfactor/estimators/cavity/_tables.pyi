@@ -1,0 +1,10 @@
+import numpy as np
+
+from mcfactor.estimators.cavity._windows import Cutter
+from mcfactor.estimators.cavity.centring import Centring
+
+FAINT: float
+
+class Filler:
+    def __init__(self, cutter: Cutter, centring: Centring, probes: int) -> None: ...
+    def tables(self, centre: int, lane: int) -> np.ndarray: ...
