@@ -8,7 +8,7 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.families import Model
-from benchmarks.hunt import graphs, grids, tori
+from benchmarks.hunt import graphs, grids, loops, tori
 from benchmarks.hunt.cases import Case
 
 
@@ -46,8 +46,17 @@ def _bond(bond: int) -> dict[str, Any]:
     return {"options": {"trg": {"bond": bond}}}
 
 
+def _radius(radius: int) -> dict[str, Any]:
+    return {"options": {"cavity": {"radius": radius}}, "time_limit": 1}
+
+
+def _within(tolerance: float) -> dict[str, Any]:
+    """A short time limit keeps the windows from growing until they hold the whole graph."""
+    return {"tolerance": tolerance, "time_limit": 0.4}
+
+
 SMALL, GRID, WIDE = ("small",), ("small", "grid"), ("small", "wide")
-LATTICE = ("lattice",)
+LATTICE, LOOPS = ("lattice",), ("loops",)
 FAMILIES = {
     "mean-field-potts": Family(graphs.mean_field_potts, WIDE),
     "mean-field-blume-capel": Family(graphs.mean_field_blume_capel, WIDE),
@@ -73,6 +82,12 @@ FAMILIES = {
     "frustrated-torus": Family(tori.frustrated_torus, LATTICE),
     "random-torus": Family(tori.random_torus, LATTICE),
     "rival-phases": Family(tori.rival_phases, LATTICE),
+    "stiff-rings": Family(loops.stiff_rings, LOOPS),
+    "large-girth": Family(loops.large_girth, LOOPS),
+    "gauge-tori": Family(loops.gauge_tori, LOOPS),
+    "bottlenecks": Family(loops.bottlenecks, LOOPS),
+    "warm-glasses": Family(loops.warm_glasses, LOOPS),
+    "sparse-hypergraphs": Family(loops.sparse_hypergraphs, LOOPS),
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
     "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
@@ -90,5 +105,9 @@ METHODS = {
     "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(13), _bond(18))),
     "trg on grids": Method("trg", ("grid",), (_bond(12),), stride=2),
     "trg means": Method("trg", LATTICE, (_bond(10),), "expect", 3),
+    "cavity": Method("cavity", LOOPS, (_within(0.05), _within(1e-4), _radius(5))),
+    "cavity on lattices": Method("cavity", ("lattice", "grid"), (_within(0.01), _radius(6))),
+    "cavity marginals": Method("cavity", LOOPS, (_within(1e-2),), "marginals", 3),
+    "cavity means": Method("cavity", LOOPS, (_within(1e-2),), "expect", 3),
     "auto": Method("auto", ("wide",), ({"tolerance": 0.05, "memory_limit": "20MB"},), stride=3),
 }

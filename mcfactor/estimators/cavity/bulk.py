@@ -39,7 +39,9 @@ def infinite_lattice(cell: FlatGraph, offsets: np.ndarray) -> Lattice:
     coordinates[:, -1] = np.arange(cell.variable_count)
     spans = np.maximum.reduceat(offsets, starts) - np.minimum.reduceat(offsets, starts)
     reach = max(1, int(spans.max()))
-    return Lattice(cell, offsets, coordinates, (1,) * axes, (math.inf,) * axes, (True,) * axes, reach)
+    return Lattice(
+        cell, offsets, coordinates, (1,) * axes, (math.inf,) * axes, (True,) * axes, reach
+    )
 
 
 class BulkSum(CavityMethod):

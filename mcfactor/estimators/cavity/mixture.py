@@ -12,10 +12,10 @@ from mcfactor.errors import RefusedError
 from mcfactor.estimators.cavity.messages import Polishing, distance
 from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.phases import Comparison, Relation, wall_weight
+from mcfactor.estimators.cavity.planner import Planner
 from mcfactor.estimators.cavity.sector import SectorSum
 from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.cavity.variants import Variants
-from mcfactor.estimators.cavity.planner import Planner
 from mcfactor.estimators.protocol import Round, Steps, Task
 from mcfactor.estimators.request import Request
 from mcfactor.statistics.status import RESOLVING_ERRORS

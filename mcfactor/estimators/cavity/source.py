@@ -8,8 +8,8 @@ import numpy as np
 
 from mcfactor.estimators.cavity.centring import Centring, centred
 from mcfactor.estimators.cavity.patches import Kind, Patches
-from mcfactor.estimators.cavity.variants import Variants
 from mcfactor.estimators.cavity.planner import Planner
+from mcfactor.estimators.cavity.variants import Variants
 from mcfactor.estimators.cavity.windows import Windows
 from mcfactor.estimators.protocol import Steps, Stream
 

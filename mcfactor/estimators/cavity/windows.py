@@ -9,23 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import Cutter
 from mcfactor.estimators.cavity.centring import Centring
-from mcfactor.estimators.cavity.contraction import Contracting, Hashing
+from mcfactor.estimators.cavity.contraction import Contracting
 from mcfactor.estimators.cavity.patches import Kind, Patch
 from mcfactor.estimators.cavity.plans import (
     HOPELESS_BITS,
-    SLICE_WORK,
     STEP_SECONDS,
-    Planning,
     arithmetic_seconds,
-    planning_work,
 )
-from mcfactor.estimators.exact.search import Stakes, searched_plan
 from mcfactor.estimators.protocol import Arrays, Round, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import starts_of
-from mcfactor.transforms.orderings.orders import quick_order
 
 TASK_WORK = 0.1
 MOST_TASKS = 256
@@ -160,5 +153,3 @@ class Windows:
                     yield arguments | {"merges": np.concatenate(merges)}, work
                     runs, centres, merges, prices = [], [], [], []
                     work, centre_count, merge_count = 0.0, 0, 0
-
-

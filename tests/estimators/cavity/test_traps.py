@@ -1,0 +1,94 @@
+"""Models on which the terms stop moving at a wrong value. Each must end right, or flagged."""
+
+import math
+
+import numpy as np
+import pytest
+
+import mcfactor as mc
+from benchmarks import families
+from tests.truth import errors_off
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcfactor.UnreliableWarning")
+
+
+def cavity(graph, radius=None, **arguments):
+    options = {"cavity": {"radius": radius}}
+    return mc.estimate(graph, "cavity", options=options, threads=1, time_limit=600, **arguments)
+
+
+def failed(result):
+    return set(result.check.values[(result.check_passed == 0) & result.check_limit.notnull()])
+
+
+def ring(length, coupling, field=0.0, order=None):
+    order = range(length) if order is None else order
+    factors = [((order[k - 1], order[k]), families.bond(coupling)) for k in range(length)]
+    return mc.FactorGraph([2] * length, factors + [((k,), np.exp([field, -field])) for k in order])
+
+
+@pytest.mark.parametrize("field", [0, 0.002, 0.003j])
+def test_a_stiff_ring_is_flagged_until_a_window_closes_it(field):
+    graph = ring(120, 3.0, field)
+    assert "winding_loops" in failed(cavity(graph, radius=12))
+    exact, whole = mc.estimate(graph, "exact"), cavity(graph, tolerance=1e-6)
+    assert whole.status == "ok"
+    assert errors_off(whole, exact.log_z.item(), exact.phase.item()) < 4
+
+
+def test_the_one_term_that_closes_a_ring_shows_its_rim():
+    graph = ring(120, 3.0, order=np.random.default_rng(0).permutation(120).tolist())
+    assert "rim_influence" in failed(cavity(graph, radius=12))
+
+
+def test_one_stiff_row_of_a_warm_cylinder():
+    couplings = [np.full((9, 60), 0.01), np.full((10, 60), 0.1)]
+    couplings[1][4] = 3
+    result = cavity(mc.ising((10, 60), couplings, periodic=[False, True]), radius=6)
+    assert "winding_loops" in failed(result)
+
+
+@pytest.mark.parametrize(("beta", "theta"), [(6.0, 0.0), (0.3, 3.3)])
+def test_a_gauge_torus_whose_surface_counts(beta, theta):
+    model = families.theta_gauge(12, 3, beta, theta)
+    result = cavity(model.graph(), radius=4)
+    assert abs(result.log_z - model.log_z.real) > 0.5
+    assert result.status == "unreliable"
+
+
+def test_two_ordered_phases_add():
+    model = families.torus(48, 48, 0.7)
+    result = cavity(model.graph(), tolerance=1e-6)
+    assert (result.status, result.sectors) == ("ok", 2)
+    assert errors_off(result, model.log_z.real) < 2
+
+
+def test_two_fixed_points_of_one_phase_count_once():
+    model = families.torus(48, 48, 0.355)
+    assert cavity(model.graph(), radius=6).status == "unreliable"
+    result = cavity(model.graph(), tolerance=0.02)
+    assert (result.status, result.sectors) == ("ok", 1)
+    assert errors_off(result, model.log_z.real) < 2
+
+
+def test_an_ordered_tube_has_domain_walls():
+    graph = mc.ising((100_000, 10), 0.6, periodic=True)
+    assert "domain_walls" in failed(cavity(graph, radius=4))
+
+
+def test_the_critical_point_is_flagged():
+    assert (
+        cavity(families.torus(64, 64, math.asinh(1) / 2).graph(), radius=14).status == "unreliable"
+    )
+
+
+def test_an_antiferromagnet_does_not_fit_an_odd_torus():
+    result = cavity(mc.ising((31, 31), -0.8, periodic=True), radius=6)
+    assert result.status == "unreliable"
+
+
+def test_messages_that_never_settle_still_give_an_identity():
+    graph = mc.ising((4, 4), 0.5, 0.6j)
+    exact, result = mc.estimate(graph, "exact"), cavity(graph, tolerance=1e-8)
+    assert result.status == "ok"
+    assert errors_off(result, exact.log_z.item(), exact.phase.item()) < 4
