@@ -131,11 +131,10 @@ def open_program(structure: Structure, merges: np.ndarray) -> Program:
         zip(program.axis_variable[axes].tolist(), program.axis_stride[axes], strict=True)
     )
     places = np.zeros(1, np.int64)
-    opened = structure.scope_variables[: structure.scope_start[1]].tolist()
-    for variable in opened:
+    for variable in structure.scope_variables[: structure.scope_start[1]].tolist():
         steps = np.arange(program.sizes[variable]) * strides[variable]
         places = np.add.outer(places, steps).ravel()
-    outputs = np.column_stack([np.full((len(places), 2), (tensor, opened[0])), places])
+    outputs = np.column_stack([np.full(len(places), tensor), places])
     return replace(program, steps=program.steps[:last], costs=program.costs[:last], outputs=outputs)
 
 

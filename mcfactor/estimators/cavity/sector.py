@@ -132,7 +132,8 @@ class SectorSum:
     @staticmethod
     def _total(logs: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """By variant; all but the first less the first, which keeps their digits and branches."""
-        return np.asarray(counts @ principal(_relative(logs)))
+        with np.errstate(invalid="ignore"):
+            return np.asarray(counts @ principal(_relative(logs)))
 
     @staticmethod
     def _outputs(stencil: np.ndarray, relative_logs: np.ndarray) -> np.ndarray:

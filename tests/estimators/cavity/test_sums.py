@@ -71,10 +71,10 @@ def test_lattices_against_elimination(graph):
 
 
 def test_large_windows_go_through_the_exact_engine(monkeypatch):
-    graph = mc.grid((7, 7), COMPLEX)
+    graph = mc.grid((6, 6), COMPLEX)
     batched = cavity(graph, radius=4, call=mc.marginals)
-    monkeypatch.setattr("mcfactor.estimators.cavity.windows._BATCHED_BITS", 5)
-    monkeypatch.setattr("mcfactor.estimators.exact.contraction._TURN_WORK", 5e-5)
+    monkeypatch.setattr("mcfactor.estimators.cavity.windows._BATCHED_BITS", 4)
+    monkeypatch.setattr("mcfactor.estimators.exact.contraction._TURN_WORK", 2e-5)
     tiled = cavity(graph, radius=4, call=mc.marginals)
     assert tiled.log_z == pytest.approx(batched.log_z.item(), abs=1e-11)
     np.testing.assert_allclose(tiled.marginal_imag, batched.marginal_imag, atol=1e-12)
