@@ -173,9 +173,8 @@ class PopulationAnnealing(Method[int]):
         if request.wants_bins:
             estimate = with_bins(estimate, sums, self._counts, simplified, self._bin_paths)
         if request.divides_by_z:
-            estimate = Moments(
-                sums, self._probes and self._probes.visitors(self._cover), self.problem
-            ).added_to(estimate)
+            visitors = self._probes.visitors(self._cover) if self._probes else None
+            estimate = Moments(sums, visitors, self.problem).added_to(estimate)
         checks = [
             *self._cover.checks(),
             *(self._probes.checks(self._cover) if self._probes else ()),
