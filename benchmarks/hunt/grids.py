@@ -13,7 +13,7 @@ Generator = np.random.Generator
 
 def potts(rng: Generator) -> mc.FactorGraph:
     states, shape = int(rng.integers(5, 11)), (int(rng.integers(5, 10)), 4)
-    coupling = math.log(1 + math.sqrt(states)) * rng.uniform(1, 2.5)
+    coupling = math.log(1 + math.sqrt(states)) * rng.uniform(0.9, 1.8)
     fields = rng.normal(0, 0.05, states)
     return maybe_complex(mc.grid(shape, np.exp(coupling * np.eye(states)), np.exp(fields)), rng)
 
@@ -28,14 +28,14 @@ def blume_capel(rng: Generator) -> mc.FactorGraph:
 
 
 def random_field(rng: Generator) -> mc.FactorGraph:
-    coupling = rng.uniform(0.6, 2.5)
-    field = coupling * rng.normal(0, rng.uniform(0.3, 1.2), (12, 10))
-    return maybe_complex(mc.ising((12, 10), coupling, field), rng)
+    coupling = rng.uniform(0.4, 1.5)
+    field = coupling * rng.normal(0, rng.uniform(0.3, 1.2), (10, 8))
+    return maybe_complex(mc.ising((10, 8), coupling, field), rng)
 
 
 def slabs(rng: Generator) -> mc.FactorGraph:
-    rows, columns = int(rng.integers(16, 30)), int(rng.integers(6, 11))
-    coupling, period = rng.uniform(1, 3), rng.uniform(10, 34)
+    rows, columns = int(rng.integers(14, 26)), int(rng.integers(3, 11))
+    coupling, period = math.exp(rng.uniform(-0.7, 1.1)), rng.uniform(10, 34)
     # A slab gains about what its walls cost.
     size = coupling * 2 * math.pi / period * rng.uniform(0.6, 1.4)
     field = size * np.cos(math.tau * (np.arange(rows) / period + rng.random()))
@@ -43,16 +43,16 @@ def slabs(rng: Generator) -> mc.FactorGraph:
 
 
 def spin_glass(rng: Generator) -> mc.FactorGraph:
-    coldness = rng.uniform(0.5, 3)
+    coldness = rng.uniform(0.5, 2)
     couplings = [coldness * rng.normal(size=shape) for shape in ((8, 9), (9, 8))]
     return maybe_complex(mc.ising((9, 9), couplings, rng.normal(0, 0.1, (9, 9))), rng)
 
 
 def crystals(rng: Generator) -> mc.FactorGraph:
     """Hard squares at a high fugacity, which is a little higher on one sublattice."""
-    shape = (2 * int(rng.integers(4, 7)), 10)
+    shape = (2 * int(rng.integers(3, 6)), 8)
     bias = rng.normal(0, 0.04) * (np.indices(shape).sum(axis=0) % 2)
-    fugacity = np.exp(rng.uniform(0.5, 4) + bias + rng.normal(0, 0.1, shape))
+    fugacity = np.exp(rng.uniform(0.5, 3) + bias + rng.normal(0, 0.1, shape))
     sites = np.stack([np.ones(shape), fugacity], axis=-1)
     return maybe_complex(mc.grid(shape, [[1, 1], [1, 0]], sites), rng)
 

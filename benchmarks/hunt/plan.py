@@ -94,11 +94,11 @@ FAMILIES = {
 }
 
 METHODS = {
-    "uniform": Method("uniform", SMALL, (_sweeps(5e6),), stride=2),
-    "ogata_tanemura": Method("ogata_tanemura", SMALL, (_sweeps(2e6),), stride=3),
-    "annealed": Method("annealed", SMALL, (_sweeps(4e5, 32), _sweeps(1.5e6), _sweeps(5e6))),
-    "annealed marginals": Method("annealed", SMALL, (_sweeps(3e6),), "marginals"),
-    "annealed means": Method("annealed", SMALL, (_sweeps(3e6),), "expect"),
+    "uniform": Method("uniform", SMALL, (_sweeps(5e6),), stride=6),
+    "ogata_tanemura": Method("ogata_tanemura", SMALL, (_sweeps(2e6),), stride=12),
+    "annealed": Method("annealed", SMALL, (_sweeps(1e6), _sweeps(8e6))),
+    "annealed marginals": Method("annealed", SMALL, (_sweeps(6e6),), "marginals"),
+    "annealed means": Method("annealed", SMALL, (_sweeps(6e6),), "expect"),
     "frontier": Method("frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16})),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 3),
     "boundary": Method("boundary", ("grid",), ({"tolerance": 0.1}, {"tolerance": 1e-5})),

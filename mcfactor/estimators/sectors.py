@@ -194,7 +194,7 @@ def product_means(observables: Sequence[FlatGraph], beliefs: Sequence[np.ndarray
 def _product_mean(observable: FlatGraph, beliefs: np.ndarray) -> complex:
     """The mean over independent variables with these marginals."""
     starts, positions = take_rows(observable.table_start, observable.table_index)
-    terms, factor = observable.entries[positions], row_of_each(starts)
+    terms, factor = observable.entries[positions] + 0j, row_of_each(starts)
     index, belief_start = (
         np.arange(len(terms)) - starts[factor],
         starts_of(observable.cardinalities),

@@ -129,3 +129,14 @@ def test_annealing_that_is_cut_short_gives_a_sensible_value():
     assert result.status == "unreliable"
     assert "Bethe" in result.reason.item()
     assert result.log_z == pytest.approx(model.log_z.real, rel=0.01)
+
+
+def test_a_light_sector_adds_to_the_error_of_a_mean():
+    graph = mc.ising((12, 12), 0.8, 0.025 + 0.002j)
+    spins = {"spins": [((site,), [1, -1]) for site in range(144)]}
+    exact = mc.expect(graph, spins, "exact", threads=1)
+    result = mc.expect(graph, spins, "frontier", samples=128, paths=16, seed=1, threads=1)
+    # The reversed phase has e^-7 of the weight, and moves the mean by 0.25.
+    assert result.status == "ok"
+    assert result.mean_error > 0.25
+    assert abs(result.mean_real - exact.mean_real) < 4 * result.mean_error
