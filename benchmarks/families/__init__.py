@@ -3,6 +3,7 @@
 Logs are natural and complex: ln|Z| + i arg Z.
 """
 
+from benchmarks.families.codes import surface_code
 from benchmarks.families.ising import (
     bond,
     cubic_per_site,
@@ -31,6 +32,7 @@ __all__ = [
     "regauged",
     "shuffled",
     "six_vertex",
+    "surface_code",
     "theta_gauge",
     "torus",
 ]

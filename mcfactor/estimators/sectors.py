@@ -79,7 +79,7 @@ def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
     sums = [(z.log_abs, z.rel_error)] if problem.has_one_phase else []
     sums += [estimate.unsigned[:2]] if estimate.unsigned else []
     checks = [
-        LOWER_BOUND(bound - log_sum, math.log1p(MAX_ERRORS_APART * np.nan_to_num(error)))
+        LOWER_BOUND(bound - log_sum, math.log1p(MAX_ERRORS_APART * np.fmax(error, 0)))
         for log_sum, error in sums
         if bound > -math.inf and not math.isnan(log_sum)
     ]

@@ -67,7 +67,9 @@ ESTIMATORS = {
     ),
     "boundary": Estimator(
         "mcfactor.estimators.boundary",
-        "Sweeps a matrix-product state across an open 2-D lattice.",
+        "Sweeps a matrix-product state across a graph laid out in the plane.",
+        gives_marginals=True,
+        gives_expectations=True,
         contends=True,
     ),
     "trg": Estimator(

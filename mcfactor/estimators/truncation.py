@@ -27,6 +27,8 @@ class Truncation(NamedTuple):
     gap: float
     # The method's own measure of what it dropped, such as a norm, with its rounding.
     discarded: float
+    # Whether that measure is the change in Z itself, and so falls as the error does.
+    is_direct: bool = False
 
 
 def truncation_error(history: Sequence[Truncation]) -> float:
@@ -34,11 +36,16 @@ def truncation_error(history: Sequence[Truncation]) -> float:
 
     Each alone can be small by chance. They are the gap to the level before; what was discarded;
     and that times the amplification that the discards of the two levels before it met.
+
+    The gap is the error of the level before. A direct measure shows how far the error has fallen
+    since, and the gap is credited with half of that fall, in logarithms.
     """
     if len(history) < 2:
         return math.inf
     amplification = max(now.gap / before.discarded for before, now in pairwise(history[-3:]))
-    return max(history[-1].gap, history[-1].discarded * max(1, _SAFETY * amplification))
+    below, top = history[-2:]
+    credit = min(1, _SAFETY * math.sqrt(top.discarded / below.discarded)) if top.is_direct else 1
+    return max(top.gap * credit, top.discarded * max(1, _SAFETY * amplification))
 
 
 def remaining_gaps(history: Sequence[Truncation]) -> float:

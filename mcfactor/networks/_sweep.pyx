@@ -176,7 +176,9 @@ cdef double step_backward(Sweep* sweep, number* kind, Step* step, int64_t table)
     return cost
 
 
-cdef double step_forward(Sweep* sweep, number* kind, Step* step, const int64_t* table) noexcept nogil:
+cdef double step_forward(
+    Sweep* sweep, number* kind, Step* step, const int64_t* table
+) noexcept nogil:
     """`table` holds the offsets of the entries and of their gradient, and their number."""
     cdef Cursor* at = sweep.at
     cdef Carry* carry = &at.carry

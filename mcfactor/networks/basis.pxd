@@ -16,7 +16,9 @@ cdef inline bint is_noise(double squared_rest, double squared_whole) noexcept no
     return not squared_rest > 4e-30 * squared_whole
 
 
-cdef inline bint orthonormalise(number* basis, int kept, int length, number* scratch) noexcept nogil:
+cdef inline bint orthonormalise(
+    number* basis, int kept, int length, number* scratch
+) noexcept nogil:
     """Make row `kept` orthonormal to the rows before it, and tell whether anything was left."""
     cdef number* vector = basis + <Py_ssize_t>kept * length
     cdef double whole, before, rest
@@ -70,7 +72,8 @@ cdef inline int factorise(
     guide_rows = min(guide_rows, bond)
     if guide_rows:
         multiply(
-            b"N", b"T", guide_rows, rows, columns, 1, guide, columns, matrix, columns, 0, basis, rows
+            b"N", b"T", guide_rows, rows, columns, 1, guide, columns, matrix, columns,
+            0, basis, rows,
         )
     for column in range(guide_rows):
         for row in range(rows):

@@ -14,8 +14,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,11 +28,13 @@ from mcfactor.networks.equilibration import EPSILON, Equilibrated, equilibrate
 from mcfactor.networks.program import Program, compile_program, gradient_starts
 from mcfactor.networks.sweep import (
     Arrays,
+    Fronts,
     begin_sweep,
     fronts_of,
     layer_logs,
     log_overlap,
     no_fronts,
+    product_sums,
 )
 from mcfactor.transforms.layouts.timetable import Timetable
 
@@ -59,6 +62,13 @@ class Contraction:
 
     graph: FlatGraph
     timetable: Timetable
+    # The beliefs of some sectors, a row each. They guide the first cycle, which so keeps them all.
+    beliefs: np.ndarray | None = None
+    # Messages to the variables, as in `belief.FixedPoint`, by which to gauge the tables.
+    messages: np.ndarray | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def costs(self) -> Costs:
@@ -66,7 +76,7 @@ class Contraction:
 
     @cached_property
     def tables(self) -> Equilibrated:
-        return equilibrate(self.graph)
+        return equilibrate(self.graph, self.messages)
 
     @cached_property
     def _programs(self) -> tuple[Program, Program]:
@@ -85,7 +95,7 @@ class Contraction:
         state["is_outward"], state["with_gradient"] = np.array(False), np.array(with_gradient)
         for half, program in enumerate(self._programs):
             before = _take(state, half)
-            guide = fronts_of(before) if before else None
+            guide = fronts_of(before) if before else self._first_guide(half)
             layers, origin = range(self._middle(half)), no_fronts(entries.dtype)
             _put(state, half, begin_sweep(program, layers, bond, self.costs.room, origin, guide))
 
@@ -136,6 +146,12 @@ class Contraction:
         """The number of layers in a half."""
         first = self.costs.middle_layer
         return self._programs[0].layers - first if half else first
+
+    def _first_guide(self, half: int) -> Fronts | None:
+        if self.beliefs is None:
+            return None
+        vectors = np.sqrt(np.abs(self.beliefs)).astype(self.graph.entries.dtype)
+        return product_sums(self._programs[1 - half], self._middle(1 - half), vectors)
 
     def _turn(self, state: Arrays) -> None:
         sweeps = [_take(state, half) for half in range(2)]

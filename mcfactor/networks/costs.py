@@ -15,7 +15,8 @@ from mcfactor.transforms.layouts.timetable import Timetable
 # Core-seconds in a cycle for each step, each entry of a carry and each multiplication in a product
 # of matrices, real and complex.
 _RATES = {False: (2e-6, 1e-8, 1e-10), True: (2e-6, 2e-8, 4e-10)}
-_CYCLE_WORK = 3e-4
+_CYCLE_WORK, _SETUP_WORK = 1e-3, 1e-6
+_GRADIENT_COST = 1.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,15 @@ class Costs:
     timetable: Timetable
     is_complex: bool
 
-    def work(self, bond: int) -> float:
+    @property
+    def setup_work(self) -> float:
+        """Core-seconds before the first cycle."""
+        return _CYCLE_WORK + _SETUP_WORK * len(self.timetable.factor)
+
+    def work(self, bond: int, with_gradient: bool = False) -> float:
         """Core-seconds for one cycle."""
-        return _CYCLE_WORK + float(self.counts(bond) @ _RATES[self.is_complex])
+        sweeps = float(self.counts(bond) @ _RATES[self.is_complex])
+        return _CYCLE_WORK + sweeps * (_GRADIENT_COST if with_gradient else 1)
 
     def counts(self, bond: int) -> np.ndarray:
         """Of the three things that `_RATES` prices."""

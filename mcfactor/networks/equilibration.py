@@ -8,16 +8,19 @@ Unlike a gauge from belief propagation this breaks no symmetry, and so favours n
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of, take_rows
+from mcfactor.transforms.belief import message_starts
 
 EPSILON = float(np.finfo(float).eps)
 _MOST_STEPS = 100
 _BALANCED = 0.02  # nats
+# Of a message of unit length. Belief propagation may be far too sure that a state is rare.
+_LEAST_MESSAGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +40,8 @@ class Equilibrated:
     log_least: float
 
 
-def equilibrate(graph: FlatGraph) -> Equilibrated:
-    """Ruiz's equilibration of each table, none of which may be zero everywhere."""
+def equilibrate(graph: FlatGraph, messages: np.ndarray | None = None) -> Equilibrated:
+    """No table may be zero everywhere; and with messages, none may be shared."""
     with np.errstate(divide="ignore"):
         logs = np.log(np.abs(graph.entries))
     units = np.exp(1j * np.angle(graph.entries)) if graph.is_complex else np.sign(graph.entries)
@@ -49,8 +52,9 @@ def equilibrate(graph: FlatGraph) -> Equilibrated:
         tables = graph.table_index[users]
         # With the tables along the last axis, the reductions over states are quick.
         positions = take_rows(graph.table_start, tables)[1].reshape(len(tables), -1).T
-        log_peaks[tables] = logs[positions].max(axis=0)
-        shifts = _shifts((logs[positions] - log_peaks[tables]).reshape(*shape, -1))
+        own = logs[positions].reshape(*shape, -1)
+        shifts = _shifts(own) if messages is None else _log_messages(graph, messages, shape, users)
+        log_peaks[tables] = (own - sum(shifts)).reshape(positions.shape).max(axis=0)
         total = sum(shifts, log_peaks[tables] + np.zeros((*shape, 1)))
         log_ratios[positions] = total.reshape(positions.shape)
         column = np.full(graph.table_count, -1)
@@ -75,15 +79,24 @@ def equilibrate(graph: FlatGraph) -> Equilibrated:
         np.exp(log_weights / 2),
         complex(math.fsum(np.concatenate(parts).tolist()), np.angle(units[constants].prod())),
         log_ratios,
-        EPSILON * (1 + graph.variable_count + abs(graph.log_scale) + (1 + spans) @ graph.table_uses),
+        EPSILON
+        * (1 + graph.variable_count + abs(graph.log_scale) + (1 + spans) @ graph.table_uses),
         float(forced.min(initial=0)),
     )
+
+
+def with_own_tables(graph: FlatGraph) -> FlatGraph:
+    """The same graph with no table shared."""
+    starts, positions = take_rows(graph.table_start, graph.table_index)
+    index, entries = np.arange(graph.factor_count), graph.entries[positions]
+    return replace(graph, table_index=index, table_start=starts, entries=entries)
 
 
 def _shifts(logs: np.ndarray) -> list[np.ndarray]:
     """For each axis but the last, what to subtract so that every slice along it peaks at 0."""
     axes = set(range(logs.ndim - 1))
     shifts: list[np.ndarray] = [np.zeros(1)] * len(axes)
+    logs = logs - logs.max(tuple(axes))
     for _ in range(_MOST_STEPS):
         peaks = [_finite(logs.max(tuple(axes - {axis}), keepdims=True)) for axis in sorted(axes)]
         shifts = [shift + peak / len(axes) for shift, peak in zip(shifts, peaks, strict=True)]
@@ -91,6 +104,20 @@ def _shifts(logs: np.ndarray) -> list[np.ndarray]:
         if all(peak.min() > -_BALANCED for peak in peaks):
             break
     return shifts
+
+
+def _log_messages(
+    graph: FlatGraph, messages: np.ndarray, shape: tuple[int, ...], factors: np.ndarray
+) -> list[np.ndarray]:
+    """Shaped as `_shifts` gives them."""
+    starts, logs = message_starts(graph), []
+    for axis, size in enumerate(shape):
+        sizes = np.abs(
+            messages[starts[graph.scope_start[factors] + axis] + np.arange(size)[:, None]]
+        )
+        along_axis = [size if each == axis else 1 for each in range(len(shape))]
+        logs.append(np.log(sizes.clip(min=_LEAST_MESSAGE)).reshape(*along_axis, -1))
+    return logs
 
 
 def _finite(logs: np.ndarray) -> np.ndarray:

@@ -37,8 +37,8 @@ class Program:
         members = self.members[::-1].copy()
         roles = members[:, 0]
         members[:, 0] = (roles & _FIRST_OF_PAIRS) << 1 | (roles >> 1) & _FIRST_OF_PAIRS
-        starts = (each[-1] - each[::-1] for each in (self.layer_start, self.step_start))
-        return Program(*starts, members, self.tables[::-1].copy())
+        layers, steps = (each[-1] - each[::-1] for each in (self.layer_start, self.step_start))
+        return Program(layers, steps, members, self.tables[::-1].copy())
 
     @cached_property
     def site_totals(self) -> np.ndarray:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.networks import _sweep
-from mcfactor.networks.program import Program
+from mcfactor.networks.program import EMITTED, Program
 
 Arrays = dict[str, np.ndarray]
 
@@ -45,6 +46,27 @@ class Room(NamedTuple):
 
 def no_fronts(dtype: np.dtype) -> Fronts:
     return Fronts(np.zeros((0, 4), np.int64), np.zeros(0, dtype))
+
+
+def product_sums(program: Program, first_layer: int, vectors: np.ndarray) -> Fronts:
+    """On the front before a layer and on all later ones, a sum of product states.
+
+    `vectors` has a row for each product, which is laid out like the variables' weights.
+    """
+    front_start = program.site_totals[0, max(first_layer - 1, 0) :]
+    emitted = program.members[program.members[:, 0] & EMITTED > 0][front_start[0] :]
+    front_start, states = front_start - front_start[0], emitted[:, 1]
+    is_border = np.bincount(front_start) > 0
+    earlier, later = (np.where(each, 1, len(vectors)) for each in (is_border[:-1], is_border[1:]))
+    offsets, state_start = starts_of(later * states * earlier), starts_of(states)
+    site = row_of_each(state_start)
+    state = np.arange(state_start[-1]) - state_start[site]
+    tensors = np.zeros(offsets[-1], vectors.dtype)
+    for term, vector in enumerate(vectors):
+        row = (term % later * states)[site] + state
+        places = offsets[site] + row * earlier[site] + (term % earlier)[site]
+        tensors[places] += vector[emitted[site, 3] + state]
+    return Fronts(np.stack([offsets[:-1], later, states, earlier], axis=1), tensors)
 
 
 def begin_sweep(

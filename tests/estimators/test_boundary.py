@@ -1,13 +1,16 @@
 import cmath
 import math
+from itertools import combinations
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import mcfactor as mc
-from mcfactor.estimators.boundary import sweeps
+from mcfactor.estimators.boundary import cycles
+from tests import misleading
 from tests.truth import (
     COMPLEX,
     HARD_SQUARES,
@@ -68,7 +71,7 @@ def log_transfer_sum(couplings, fields):
     ("graph", "log_z", "phase", "log_z_unsigned"),
     [
         (mc.grid((2, 2), NEGATIVE), 3.0826482293244943, 0, 3.0826482293244943),
-        (mc.grid((14, 14), NEGATIVE), 121.4548080453965, 0, 168.07992884201835),
+        (mc.grid((14, 14), NEGATIVE), 121.45480804539568, 0, 168.07992884201835),
         (mc.grid((15, 15), COMPLEX), *COMPLEX_15, 224.0940772357736),
         (mc.grid((20, 20), COMPLEX), 362.4834089364483, -2.074276420916657, 401.3104283512416),
         (mc.grid((10, 10), HARD_SQUARES), HARD_SQUARES_10, 0, HARD_SQUARES_10),
@@ -123,18 +126,33 @@ def test_contradictory_evidence_is_a_proved_zero():
 @pytest.mark.parametrize(
     "graph",
     [
-        mc.ising((6, 6), 0.3, periodic=True),
+        mc.ising((6, 6), 0.3 + 0.1j, periodic=True),
         mc.ising((6, 6), 0.3, periodic=(False, True)),
         mc.ising((3, 3, 3), 0.3),
         mc.ising((2, 2, 5), 0.3),
         mc.ising(7, 0.3, periodic=True),
-        mc.ising((4, 4), 0.3).with_factors([((0, 5), np.eye(2) + 1)]),
-        mc.ising((4, 4), 0.3).with_factors([((3, 4), np.eye(2) + 1)]),
-        mc.ising((4, 4), 0.3).with_factors([((0, 1, 2), np.ones((2, 2, 2)))]),
+        mc.ising((4, 4), 0.3).with_factors([((0, 5), np.eye(2) + 1), ((1, 4), np.eye(2) - 2)]),
+        mc.ising((9, 9), 0.3).with_factors([((3, 77), np.eye(2) + 1)]),
+        mc.ising((4, 4), 0.3).with_factors([((0, 1, 2), np.arange(8).reshape(2, 2, 2))]),
+        mc.ising((8, 8), 0.3).with_factors([((27, v), COMPLEX) for v in range(64) if v != 27]),
+    ],
+)
+def test_folded_crossing_and_long_edges(graph):
+    truth = mc.estimate(graph, "exact", bins=False)
+    assert_right(boundary(graph, tolerance=1e-6), truth.log_z.item(), truth.phase.item())
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        mc.ising((10, 10, 10), 0.2),
+        mc.ising((24, 24, 24), 0.2, periodic=True),
+        mc.FactorGraph([2] * 40, [(pair, COMPLEX) for pair in combinations(range(40), 2)]),
+        mc.FactorGraph([2] * 500, [(e, COMPLEX) for e in nx.random_regular_graph(3, 500, 1).edges]),
     ],
 )
 def test_other_graphs_are_refused(graph):
-    with pytest.raises(mc.RefusedError, match="open 2-D lattice"):
+    with pytest.raises(mc.RefusedError, match="two-dimensional"):
         boundary(graph)
 
 
@@ -150,10 +168,10 @@ def test_limits_and_bad_options():
 
 
 def test_a_fixed_bond_is_used_whatever_the_tolerance():
-    results = [boundary(mc.grid((15, 15), COMPLEX), bond=bond) for bond in (6, 12)]
+    results = [boundary(mc.grid((15, 15), COMPLEX), bond=bond) for bond in (4, 8)]
     for result in results:
         assert_right(result, *COMPLEX_15)
-    assert [result.bond for result in results] == [6, 12]
+    assert [result.bond for result in results] == [4, 8]
     assert results[1].rel_error < 1e-3 * results[0].rel_error
 
 
@@ -169,25 +187,42 @@ def test_a_zero_by_cancellation_is_flagged(a, side):
     assert (result.status, result.unsigned_status) == ("unreliable", "ok")
 
 
-def test_sectors_that_each_side_drops_in_turn_are_flagged():
-    # Either sweep alone finds half of Z, and the two agree.
+def test_sectors_that_each_side_would_drop_in_turn_are_kept():
+    # An unguided sweep from either side finds half of Z, and the two agree.
     field = np.repeat([[0.3], [-0.3]], 12, axis=0) * np.ones(24)
-    assert boundary(mc.ising((24, 24), 4, field)).status == "unreliable"
+    result = boundary(mc.ising((24, 24), 4, field))
+    assert result.status == "ok"
+    assert result.log_z == pytest.approx(4 * 1104 + math.log(2), abs=1e-5)
 
 
-def test_a_sector_that_the_whole_border_hides_is_flagged():
-    field = np.full((24, 24), 1.0)
-    field[1:-1, 1:-1] = -0.2  # the sum is negative
+@pytest.mark.parametrize("phase", [0, 0.001j])
+def test_a_sector_that_the_whole_border_hides_is_kept(phase):
+    field = np.full((24, 24), 1.0 + phase)
+    field[1:-1, 1:-1] -= 1.2  # the sum is negative
     result = boundary(mc.ising((24, 24), 3, field))
-    assert result.status == "unreliable"
-    assert "sector" in result.reason.item()
+    assert result.status == "ok"
+    assert result.log_z == pytest.approx(3 * 1104 - field.real.sum(), abs=1e-3)
 
 
-def test_a_state_that_rounding_hides_from_both_sides_is_flagged():
-    # ln Z is 562, from four occupied sites, and both sweeps settle on the same lesser state.
+def test_the_ordered_phases_of_a_blume_capel_lattice_are_kept():
+    graph, log_ground = misleading.blume_capel(64)
+    result = boundary(graph, tolerance=0.05)
+    assert result.status == "ok"
+    assert result.log_z > log_ground
+
+
+def test_a_cold_strip_in_a_wavy_field_is_right_or_flagged():
+    graph, log_z = misleading.wavy_strip()
+    result = boundary(graph)
+    assert result.status == "unreliable" or abs(result.log_z - log_z) < 0.01 + result.rel_error
+
+
+def test_a_state_that_rounding_would_hide_from_both_sides_is_kept():
+    # ln Z is 562, from four occupied sites.
     logs = [[101, 59, -67, 1], [-168, 65, -110, 69], [31, 211, -106, 134], [-33, 76, -111, 181]]
-    result = boundary(mc.grid((4, 4), HARD_SQUARES, np.exp(np.multiply.outer(logs, [0, 1]))))
-    assert result.status == "unreliable"
+    graph = mc.grid((4, 4), HARD_SQUARES, np.exp(np.multiply.outer(logs, [0, 1])))
+    result = boundary(graph)
+    assert result.status == "unreliable" or errors_off(result, 562, 0) < 2
 
 
 def test_no_overflow():
@@ -225,7 +260,7 @@ def test_corpus_grids(shared, name, log10_z):
 def test_the_size_of_a_step_does_not_change_the_bits(monkeypatch):
     graph = mc.ising((9, 10), 0.5, field=0.2j)
     whole = boundary(graph, tolerance=1e-6, bins="auto", seed=1, threads=1)
-    monkeypatch.setattr(sweeps, "_STEP_WORK", 5e-5)
+    monkeypatch.setattr(cycles, "_SLICE_WORK", 2e-6)
     assert_same_bits(whole, boundary(graph, tolerance=1e-6, bins="auto", seed=1, threads=2))
 
 

@@ -1,4 +1,4 @@
-"""Boundary contraction: a matrix-product state swept across an open 2-D lattice."""
+"""Boundary contraction: a matrix-product state swept across a graph laid out in the plane."""
 
 from mcfactor.estimators.boundary.method import OPTIONS, job
 

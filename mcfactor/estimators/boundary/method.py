@@ -3,113 +3,193 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
-from mcfactor.estimators.boundary.convergence import answer_of, history_of, may_have_sectors
-from mcfactor.estimators.boundary.layout import VACANT, lattice_layout
-from mcfactor.estimators.boundary.sweeps import MAX_PROBES, Sweeps
+from mcfactor.estimators.boundary.convergence import (
+    answer_of,
+    history_of,
+    is_at_rounding,
+    is_saturated,
+)
+from mcfactor.estimators.boundary.layout import layouts_of
+from mcfactor.estimators.boundary.plan import Plan, affordable_bonds, plan_for, sector_beliefs
+from mcfactor.estimators.boundary.ratios import Expectations, Marginals, Measurement
 from mcfactor.estimators.estimate import Unsigned, proved_zero
 from mcfactor.estimators.problem import Problem
-from mcfactor.estimators.protocol import Arrays, Job, Round, Steps, Task, reporting
+from mcfactor.estimators.protocol import Arrays, Job, Round, Steps, reporting
 from mcfactor.estimators.refine import Outlook, refine
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.truncation import TruncatingMethod, checked_level
+from mcfactor.transforms.layouts.timetable import Layout
+from mcfactor.transforms.sectors import Sectors
 
 OPTIONS = {"bond": None}
 
-_BONDS = (4, 8, 11, 14, 18, 24, 32, 42, 56, 72, 96, 128, 176, 256)
-_PROBE_BONDS = (2, 4)
-# States times bond. One site takes seconds at this size, and cannot be interrupted.
-_MAX_HEIGHT = 2048
-# The unsigned sum is a side result, so it gets at most this many more sweeps than Z took.
-_EXTRA_SWEEPS = 2
+# The unsigned sum is a side result, so it gets at most this many more cycles than Z took.
+_EXTRA_CYCLES = 2
+# Other layouts and gauges are tried at this level, if the work left is so many times theirs.
+_TRIAL_LEVEL, _TRIAL_PAYOFF = 4, 10
+_OTHER_LAYOUTS = 2
+# One of them takes over if its cycle disagrees with itself this many times less, for equal work.
+_CLEAR_LEAD = 3.0
 
 
 def job(problem: Problem, request: Request) -> Job:
-    """Z of an open 2-D lattice, and the unsigned sum where bins are wanted."""
-    bond, layout = checked_level(request, "boundary", "bond"), lattice_layout(problem.graph)
-    simplified, graph = problem.simplified, problem.simplified.graph
+    """Z of a two-dimensional graph, with its marginals, means or unsigned sum where wanted."""
+    bond, simplified = checked_level(request, "boundary", "bond"), problem.simplified
     if simplified.is_zero:
         return Answer(proved_zero(problem.graph, request.bins, request.wants_bins))
-    renumbered = np.full(problem.graph.variable_count + 1, VACANT)
-    renumbered[simplified.variables] = np.arange(len(simplified.variables))
-    sweeps = Sweeps(graph, renumbered[layout])
-    bonds = _affordable_bonds(sweeps, bond, request)
+    graph, [layout, *_] = simplified.graph, (yield from layouts_of(problem, request))
     if bond:  # a fixed bond is reached whatever the tolerance
         request = replace(request, tolerance=None, abs_tolerance=None)
-    signed = BoundarySweeps(problem, request, bonds, sweeps, "signed")
+    measurement = Measurement(graph)
+    if request.wants_marginals:
+        measurement = Marginals(graph, simplified)
+    elif request.observables:
+        measurement = Expectations(graph, problem.observables)
+    signed = BoundaryContraction(problem, request, measurement, layout, bond)
     answer = unsigned = yield from refine(signed)
     if not request.wants_bins:
         return answer
-    if (np.abs(graph.entries) != graph.entries).any():
-        sweeps, bonds = (
-            replace(sweeps, graph=graph.unsigned),
-            bonds[: len(signed.history) + _EXTRA_SWEEPS],
-        )
-        steps = refine(BoundarySweeps(problem, request, bonds, sweeps, "unsigned"))
-        unsigned = yield from reporting(steps, answer)
+    if not problem.has_one_phase:
+        of_z = replace(request, wants_marginals=False, observables=())
+        side = UnsignedContraction(problem, of_z, Measurement(graph.unsigned), layout, bond)
+        side.most_levels = len(signed.history) + _EXTRA_CYCLES
+        unsigned = yield from reporting(refine(side), answer)
     assert answer.estimate
-    assert unsigned.estimate
-    found = Unsigned(unsigned.estimate.z.log_abs, unsigned.estimate.z.rel_error, unsigned.status)
-    return replace(answer, estimate=replace(answer.estimate, unsigned=found))
+    return replace(answer, estimate=replace(answer.estimate, unsigned=_as_unsigned(unsigned)))
 
 
-class BoundarySweeps(TruncatingMethod):
-    """One task sweeps down and up in turn, at each bond; it takes two sweeps to judge the error."""
+def _as_unsigned(answer: Answer) -> Unsigned:
+    assert answer.estimate
+    return Unsigned(answer.estimate.z.log_abs, answer.estimate.z.rel_error, answer.status)
+
+
+def _side_by_side(
+    plans: list[Plan], bonds: Sequence[int], levels: int
+) -> Steps[list[list[list[Arrays]]]]:
+    """The summaries of so many levels: by plan, level and task."""
+    runs: list[list[list[Arrays]]] = [[] for _ in plans]
+    for level in range(levels if plans else 0):
+        found = iter((yield Round([task for plan in plans for task in plan.tasks(bonds, level)])))
+        for plan, run in zip(plans, runs, strict=True):
+            run.append(list(islice(found, len(plan))))
+    return runs
+
+
+class BoundaryContraction(TruncatingMethod):
+    """A level is one cycle of sweeps, which goes on from the level before."""
+
+    name, most_levels = "signed", 100
 
     def __init__(
-        self, problem: Problem, request: Request, bonds: tuple[int, ...], sweeps: Sweeps, name: str
+        self,
+        problem: Problem,
+        request: Request,
+        measurement: Measurement,
+        layout: Layout,
+        fixed_bond: int | None,
     ) -> None:
-        super().__init__(problem, request, bonds)
-        self._sweeps, self._stream = sweeps, request.stream.child(name)
-        self._probes: list[Arrays] = []
+        self._measurement, self._fixed_bond = measurement, fixed_bond
+        self._plan = plan_for(measurement, layout, request.stream.child(self.name))
+        # Before any sector is sought, so that a refusal comes at once.
+        super().__init__(problem, request, affordable_bonds(self._plan, fixed_bond, request))
+        self._summaries: list[list[Arrays]] = []
+
+    def sectors(self) -> Steps[Sectors]:
+        return self.problem.sectors(self.spent)
+
+    def prepare(self) -> Steps[None]:
+        most = self.levels[-3] if len(self.levels) > 2 else self.levels[0]
+        beliefs = sector_beliefs((yield from self.sectors()), self._measurement.graph, most)
+        self._plan = self._plan.starting_from(beliefs)
+        self.levels = [bond for bond in self.levels if bond >= len(beliefs)][: self.most_levels]
 
     def work(self, level: int) -> float:
-        return self._sweeps.work(level)
-
-    def first_level(self) -> int:
-        return 1
+        return self._plan.work(level)
 
     def run(self, level: int) -> Steps[Answer]:
-        [summary] = yield Round([self._task(("ladder",), tuple(self.levels), len(self.history))])
-        self.history = history_of(summary)
-        if not self._probes and len(self._sweeps.layout) > 1 and may_have_sectors(summary):
-            rows = range(min(self._sweeps.states, MAX_PROBES))
-            tasks = [self._task(("probe", k), _PROBE_BONDS, 0, probe=k) for k in rows]
-            self._probes = yield Round(tasks)
-        answer, self._is_saturated = answer_of(summary, self._probes)
-        return answer
+        self._summaries.append((yield Round(self._plan.tasks(self.levels, level))))
+        self.history = history_of(self._cycles, self.levels)
+        answer = answer_of(self._cycles, self.history)
+        assert answer.estimate
+        estimate = self._measurement.added_to(answer.estimate, self._summaries)
+        return replace(answer, estimate=estimate)
+
+    def work_left(self, level: int, outlook: Outlook) -> float:
+        work = super().work_left(level, outlook)
+        # The first few cycles say little about the rate at which the later ones converge.
+        return min(work, self._early_forecast(level)) if level <= _TRIAL_LEVEL else work
+
+    def tune(self, level: int, outlook: Outlook) -> Steps[None]:
+        """Where convergence is slow, see whether another layout or gauge does better."""
+        bonds = self.levels[: level + 1]
+        if level != _TRIAL_LEVEL or self.next_level(level, outlook) is None:
+            return
+        work_left = sum(map(self.work, self.levels[level + 1 :]))
+        if not self._fixed_bond:
+            work_left = min(work_left, super().work_left(level, outlook))
+        if work_left < _TRIAL_PAYOFF * sum(map(self.work, bonds)):
+            return
+        others = yield from self._other_plans()
+        runs = yield from _side_by_side(others, self.levels, len(bonds))
+        plans, runs = [self._plan, *others], [self._summaries, *runs]
+        scores = [
+            float(run[-1][0]["disagreement"]) * plan.work(self.levels[-1]) ** 2
+            for plan, run in zip(plans, runs, strict=True)
+        ]
+        best = int(np.argmin(scores))
+        if _CLEAR_LEAD * scores[best] < scores[0]:
+            self._plan, self._summaries = plans[best], runs[best]
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
-        return None if self._is_saturated else super().next_level(level, outlook)
+        if is_saturated(self._cycles) or self._cannot_improve:
+            return None
+        return super().next_level(level, outlook)
 
-    def _task(
-        self, name: tuple[str | int, ...], bonds: tuple[int, ...], done: int, **arguments: int
-    ) -> Task:
-        goal = max(done + 1, 2)
-        work, memory = sum(map(self.work, bonds[done:goal])), self._sweeps.memory(bonds[goal - 1])
-        stream = self._stream.child(*name)
-        return Task(self._sweeps, stream, {"bonds": bonds, **arguments}, goal, work, memory)
+    @property
+    def _cycles(self) -> list[Arrays]:
+        return [each[0] for each in self._summaries]
+
+    @property
+    def _cannot_improve(self) -> bool:
+        # Z is of second order in what is discarded, so ratios go on improving after it.
+        is_of_z = not (self._fixed_bond or self.request.divides_by_z)
+        return is_of_z and is_at_rounding(self._cycles, self.history)
+
+    def _early_forecast(self, level: int) -> float:
+        return sum(map(self.work, self.levels[level + 1 : _TRIAL_LEVEL + 4]))
+
+    def _other_plans(self) -> Steps[list[Plan]]:
+        plans, principal = [], (yield from self.sectors()).principal
+        if math.isfinite(principal.log_z):
+            plans.append(self._plan.gauged_by(principal.to_variable))
+        try:
+            layouts = yield from layouts_of(self.problem, self.request, thorough=True)
+            others = [each for each in layouts if (each.layer != self._plan.layout.layer).any()]
+            plans += map(self._plan.laid_out, others, range(_OTHER_LAYOUTS))
+        except RefusedError:
+            pass
+        memory = max(self.request.machine.memory, self._plan.memory(self.levels[-1]))
+        return [each for each in plans if each.memory(self.levels[-1]) <= memory]
 
 
-def _affordable_bonds(routine: Sweeps, fixed: int | None, request: Request) -> tuple[int, ...]:
-    """The bonds to run. A fixed bond gets two lower ones, from which its error is judged."""
-    enough = routine.states ** min(routine.layout.shape[1] // 2, 32)  # the states of half a row
-    wanted = (math.ceil(fixed / 2), math.ceil(3 * fixed / 4), fixed) if fixed else _BONDS
-    bonds = tuple(min(bond, enough) for bond in wanted)
-    least = bonds[-1 if fixed else 1]
-    if routine.states * least > _MAX_HEIGHT:
-        raise RefusedError(
-            f'"boundary" needs bond dimension {least} for variables of {routine.states:,} states, '
-            f"and the product of the two is beyond its limit of {_MAX_HEIGHT:,}"
-        )
-    request.machine.require_memory(routine.memory(least), f'"boundary" at bond dimension {least}')
-    return tuple(
-        bond
-        for bond in bonds[: sum(bond < enough for bond in bonds) + 2]
-        if routine.states * bond <= _MAX_HEIGHT and routine.memory(bond) <= request.machine.memory
-    )
+class UnsignedContraction(BoundaryContraction):
+    """The same for |f|."""
+
+    name = "unsigned"
+
+    def sectors(self) -> Steps[Sectors]:
+        return self.problem.unsigned_sectors(self.spent)
+
+    def run(self, level: int) -> Steps[Answer]:
+        answer = yield from super().run(level)
+        assert answer.estimate
+        # As an unsigned sum it is held to the lower bound.
+        return replace(answer, estimate=replace(answer.estimate, unsigned=_as_unsigned(answer)))

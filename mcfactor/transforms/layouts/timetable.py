@@ -108,7 +108,10 @@ def timetable(graph: FlatGraph, layout: Layout) -> Timetable:
     def in_turn(wanted: np.ndarray, visits: np.ndarray) -> np.ndarray:
         """The wanted steps, kept between the places of each visit's neighbours on its front."""
         around = np.concatenate([[-1], time[visits], [layers]])
-        least, most = np.searchsorted(times, around[:-2]), np.searchsorted(times, around[2:], "right")
+        least, most = (
+            np.searchsorted(times, around[:-2]),
+            np.searchsorted(times, around[2:], "right"),
+        )
         bounds = layer_start[layer[visits]], layer_start[layer[visits] + 1] - 1
         return wanted[visits].clip(least, most - 1).clip(*bounds)
 
@@ -141,7 +144,9 @@ def _factor_layers(
 ) -> np.ndarray:
     """Numbered without gaps. A factor of one variable waits for that variable's first other one."""
     layers = np.maximum.reduceat(layer, starts[:-1])
-    earliest, latest = _extremes(member[joins], layers[row_of_each(starts)[joins]], member.max() + 1)
+    earliest, latest = _extremes(
+        member[joins], layers[row_of_each(starts)[joins]], member.max() + 1
+    )
     lone = member[starts[:-1]]
     layers = np.where(joins[starts[:-1]] | (latest[lone] < 0), layers, earliest[lone])
     return (np.cumsum(np.bincount(layers) > 0) - 1)[layers]

@@ -1,0 +1,51 @@
+"""The task of a boundary contraction: cycles of sweeps at rising bond dimensions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
+from mcfactor.networks.contraction import Contraction
+
+_SLICE_WORK = 0.04
+_FOUND = ("log_z", "disagreement", "discarded", "marginals")
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles(Routine):
+    """A task's goal is how many of its argument `bonds` it has run a cycle at."""
+
+    contraction: Contraction
+    # The summary has the marginals of the last so many entries, counted with no table shared.
+    measured_entries: int = 0
+
+    def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
+        bonds = np.array(arguments["bonds"])
+        return {"bonds": bonds, "cycles": np.array(0), "is_begun": np.array(False)}
+
+    def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
+        level = int(state["cycles"])
+        if level >= goal:
+            return 1.0
+        if not state["is_begun"]:
+            bond = int(state["bonds"][level])
+            self.contraction.begin(state, bond, level, self.measured_entries > 0)
+            state["is_begun"] = np.array(True)
+        share = self.contraction.advance(state, _SLICE_WORK, parallel_for)
+        if share == 1:
+            cycle = self.contraction.end(state)
+            state.update({name: np.array(getattr(cycle, name)) for name in _FOUND})
+            state["marginals"] = state["marginals"][len(cycle.marginals) - self.measured_entries :]
+            state["cycles"], state["is_begun"] = np.array(level + 1), np.array(False)
+        return share if level == goal - 1 else 0.0
+
+    def summarise(self, state: Arrays) -> Arrays:
+        tables = self.contraction.tables
+        return {name: state[name].copy() for name in _FOUND} | {
+            name: np.array(getattr(tables, name))
+            for name in ("log_constant", "rounding", "log_least")
+        }
