@@ -69,6 +69,7 @@ ESTIMATORS = {
         "mcfactor.estimators.boundary",
         "Sweeps a matrix-product state across a graph laid out in the plane.",
         gives_marginals=True,
+        gives_factor_marginals=True,
         gives_expectations=True,
         contends=True,
     ),

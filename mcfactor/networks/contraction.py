@@ -20,12 +20,13 @@ from typing import Any
 
 import numpy as np
 
+from mcfactor.graph.entry_layout import entry_starts
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, take_rows
 from mcfactor.networks import _sweep
 from mcfactor.networks.costs import Costs
 from mcfactor.networks.equilibration import EPSILON, Equilibrated, equilibrate
-from mcfactor.networks.program import Program, compile_program, gradient_starts
+from mcfactor.networks.program import Program, compile_program
 from mcfactor.networks.sweep import (
     Arrays,
     Fronts,
@@ -51,7 +52,7 @@ class Cycle:
     disagreement: float
     # The sums over the sites of the share of the squared norm that was dropped: inward, outward.
     discarded: np.ndarray
-    # If asked for: ∂ ln Z / ∂ entry, and the entry times that, laid out by `gradient_starts`.
+    # If asked for: ∂ ln Z / ∂ entry, and the entry times that, laid out as in `entry_layout`.
     gradient: np.ndarray
     marginals: np.ndarray
 
@@ -160,7 +161,7 @@ class Contraction:
         middles = [guide.last(int(np.diff(emitted)[-1:].sum())) for guide in guides]
         state["is_outward"], state["log_middle"] = np.array(True), np.array(log_overlap(*middles))
         state["discarded"] = np.array(sum(sweep["discarded"][0] for sweep in sweeps))
-        size = int(gradient_starts(self.graph)[-1]) if state["with_gradient"] else 0
+        size = int(entry_starts(self.graph)[-1]) if state["with_gradient"] else 0
         for half, sweep in enumerate(sweeps):
             state[f"log_norms_{half}"] = layer_logs(sweep)[0]
             program = self._programs[1 - half]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mcfactor.graph.entry_layout import entry_starts
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.transforms.layouts.timetable import NEVER, Timetable
@@ -48,11 +49,6 @@ class Program:
         return np.array([starts_of(emitted)[ends], starts_of(emitted * self.members[:, 1])[ends]])
 
 
-def gradient_starts(graph: FlatGraph) -> np.ndarray:
-    """Where each factor starts in an array that holds every factor's entries, none shared."""
-    return starts_of(np.diff(graph.table_start)[graph.table_index])
-
-
 def compile_program(graph: FlatGraph, steps: Timetable) -> Program:
     """For a graph in which every variable has two or more states."""
     held = starts_of(steps.last - steps.first + 1)
@@ -77,7 +73,7 @@ def compile_program(graph: FlatGraph, steps: Timetable) -> Program:
         members[of_slot[use[graph.scope_variables] == of_slot], 0] |= role
 
     tables = np.zeros((len(steps.factor), 3), np.int64)
-    gradient_start, multiplies = gradient_starts(graph), steps.factor != NEVER
+    gradient_start, multiplies = entry_starts(graph), steps.factor != NEVER
     factors = steps.factor[multiplies]
     tables[:, 0] = -1
     tables[multiplies, 0] = graph.table_start[graph.table_index[factors]]

@@ -99,6 +99,15 @@ def test_marginals(graph, tolerance):
     assert_within_errors(result, mc.marginals(graph, "exact"), "marginal")
 
 
+def test_factor_marginals_and_gradients_at_zeros():
+    graph = mc.grid((11, 12), [[1.5, 1j], [300, 0]], [1, 0.01])
+    result = mc.factor_marginals(graph, "boundary", tolerance=1e-6)
+    assert result.status == "ok"
+    assert result.gradient_error.max() < 1e-4
+    for name in ("marginal", "gradient"):
+        assert_within_errors(result, mc.factor_marginals(graph, "exact"), name)
+
+
 @given(awkward_graphs())
 def test_marginals_of_awkward_graphs(graph):
     try:

@@ -12,7 +12,7 @@ from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.networks.contraction import Contraction
 
 _SLICE_WORK = 0.04
-_FOUND = ("log_z", "disagreement", "discarded", "marginals")
+_FOUND = ("log_z", "disagreement", "discarded", "marginals", "gradient")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Cycles(Routine):
     """A task's goal is how many of its argument `bonds` it has run a cycle at."""
 
     contraction: Contraction
-    # The summary has the marginals of the last so many entries, counted with no table shared.
+    # The summary has the marginals and gradient of the last so many entries, with none shared.
     measured_entries: int = 0
 
     def begin(self, stream: Stream, arguments: Mapping[str, Any]) -> Arrays:
@@ -39,7 +39,8 @@ class Cycles(Routine):
         if share == 1:
             cycle = self.contraction.end(state)
             state.update({name: np.array(getattr(cycle, name)) for name in _FOUND})
-            state["marginals"] = state["marginals"][len(cycle.marginals) - self.measured_entries :]
+            for name in ("marginals", "gradient"):
+                state[name] = state[name][len(state[name]) - self.measured_entries :]
             state["cycles"], state["is_begun"] = np.array(level + 1), np.array(False)
         return share if level == goal - 1 else 0.0
 

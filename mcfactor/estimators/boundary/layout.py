@@ -1,22 +1,17 @@
 """The layouts of a problem, found within the request's limits."""
 
-import hashlib
-from collections import OrderedDict
 from functools import partial
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Steps
 from mcfactor.estimators.request import Request
+from mcfactor.graph.cache import PLANS
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.layouts.search import find_layouts
 from mcfactor.transforms.layouts.timetable import Layout
 
 _BYTES_A_SLOT = 250
-# A scan asks for the same scopes again and again. With the layouts, the stages' work is kept, so
-# that a job yields the same rounds either way.
-_KEPT = 4
-_recent: OrderedDict[bytes, tuple[list[float], list[Layout]]] = OrderedDict()
 
 
 def layouts_of(problem: Problem, request: Request, thorough: bool = False) -> Steps[list[Layout]]:
@@ -42,13 +37,12 @@ def _layouts(problem: Problem, request: Request, thorough: bool) -> Steps[list[L
 def _searched(graph: FlatGraph, request: Request, thorough: bool) -> Steps[list[Layout]]:
     memory = _BYTES_A_SLOT * len(graph.scope_variables)
     planning = partial(request.planning, "the search for a layout", memory)
-    digest = hashlib.sha256(repr((thorough, graph.variable_count, graph.factor_count)).encode())
-    for array in (graph.cardinalities, graph.scope_start, graph.scope_variables):
-        digest.update(array.data)
-    if known := _recent.get(digest.digest()):
+    # The stages' work is kept with the layouts, so that a job yields the same rounds either way.
+    key = "layouts", graph.structure_key, thorough
+    if known := PLANS.get(key):
         for work in known[0]:
             yield from planning(work)
-        return known[1]
+        return list(known[1])
     search, stages = find_layouts(graph, thorough), []
     while True:
         try:
@@ -57,7 +51,5 @@ def _searched(graph: FlatGraph, request: Request, thorough: bool) -> Steps[list[
             layouts: list[Layout] = end.value
             break
         yield from planning(stages[-1])
-    _recent[digest.digest()] = stages, layouts
-    if len(_recent) > _KEPT:
-        _recent.popitem(last=False)
+    PLANS.put(key, (stages, layouts))
     return layouts

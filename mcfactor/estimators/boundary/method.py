@@ -19,8 +19,14 @@ from mcfactor.estimators.boundary.convergence import (
 )
 from mcfactor.estimators.boundary.layout import layouts_of
 from mcfactor.estimators.boundary.plan import Plan, affordable_bonds, plan_for, sector_beliefs
-from mcfactor.estimators.boundary.ratios import Expectations, Marginals, Measurement
+from mcfactor.estimators.boundary.ratios import (
+    Expectations,
+    FactorMarginals,
+    Marginals,
+    Measurement,
+)
 from mcfactor.estimators.estimate import Unsigned, proved_zero
+from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Arrays, Job, Round, Steps, reporting
 from mcfactor.estimators.refine import Outlook, refine
@@ -33,6 +39,8 @@ OPTIONS = {"bond": None}
 
 # The unsigned sum is a side result, so it gets at most this many more cycles than Z took.
 _EXTRA_CYCLES = 2
+# The first level that has an error, from three cycles.
+_FIRST_JUDGED = 2
 # Other layouts and gauges are tried at this level, if the work left is so many times theirs.
 _TRIAL_LEVEL, _TRIAL_PAYOFF = 4, 10
 _OTHER_LAYOUTS = 2
@@ -49,17 +57,18 @@ def job(problem: Problem, request: Request) -> Job:
     if bond:  # a fixed bond is reached whatever the tolerance
         request = replace(request, tolerance=None, abs_tolerance=None)
     measurement = Measurement(graph)
-    if request.wants_marginals:
+    if request.wants_factor_marginals:
+        measurement = FactorMarginals(graph, FactorMoments(problem, request))
+    elif request.wants_marginals:
         measurement = Marginals(graph, simplified)
     elif request.observables:
         measurement = Expectations(graph, problem.observables)
     signed = BoundaryContraction(problem, request, measurement, layout, bond)
     answer = unsigned = yield from refine(signed)
-    if not request.wants_bins:
+    if not request.wants_bins or request.divides_by_z:
         return answer
     if not problem.has_one_phase:
-        of_z = replace(request, wants_marginals=False, observables=())
-        side = UnsignedContraction(problem, of_z, Measurement(graph.unsigned), layout, bond)
+        side = UnsignedContraction(problem, request, Measurement(graph.unsigned), layout, bond)
         side.most_levels = len(signed.history) + _EXTRA_CYCLES
         unsigned = yield from reporting(refine(side), answer)
     assert answer.estimate
@@ -101,6 +110,7 @@ class BoundaryContraction(TruncatingMethod):
         # Before any sector is sought, so that a refusal comes at once.
         super().__init__(problem, request, affordable_bonds(self._plan, fixed_bond, request))
         self._summaries: list[list[Arrays]] = []
+        self.forecast = self._work_between(0, _FIRST_JUDGED + 1)
 
     def sectors(self) -> Steps[Sectors]:
         return self.problem.sectors(self.spent)
@@ -123,22 +133,24 @@ class BoundaryContraction(TruncatingMethod):
         return replace(answer, estimate=estimate)
 
     def work_left(self, level: int, outlook: Outlook) -> float:
+        if level < _FIRST_JUDGED:
+            return self._work_between(level + 1, _FIRST_JUDGED)
         work = super().work_left(level, outlook)
         # The first few cycles say little about the rate at which the later ones converge.
-        return min(work, self._early_forecast(level)) if level <= _TRIAL_LEVEL else work
+        early = self._work_between(level + 1, _TRIAL_LEVEL + 3)
+        return min(work, early) if level <= _TRIAL_LEVEL else work
 
     def tune(self, level: int, outlook: Outlook) -> Steps[None]:
         """Where convergence is slow, see whether another layout or gauge does better."""
-        bonds = self.levels[: level + 1]
         if level != _TRIAL_LEVEL or self.next_level(level, outlook) is None:
             return
-        work_left = sum(map(self.work, self.levels[level + 1 :]))
+        work_left = self._work_between(level + 1, len(self.levels))
         if not self._fixed_bond:
             work_left = min(work_left, super().work_left(level, outlook))
-        if work_left < _TRIAL_PAYOFF * sum(map(self.work, bonds)):
+        if work_left < _TRIAL_PAYOFF * self._work_between(0, level):
             return
         others = yield from self._other_plans()
-        runs = yield from _side_by_side(others, self.levels, len(bonds))
+        runs = yield from _side_by_side(others, self.levels, level + 1)
         plans, runs = [self._plan, *others], [self._summaries, *runs]
         scores = [
             float(run[-1][0]["disagreement"]) * plan.work(self.levels[-1]) ** 2
@@ -163,8 +175,8 @@ class BoundaryContraction(TruncatingMethod):
         is_of_z = not (self._fixed_bond or self.request.divides_by_z)
         return is_of_z and is_at_rounding(self._cycles, self.history)
 
-    def _early_forecast(self, level: int) -> float:
-        return sum(map(self.work, self.levels[level + 1 : _TRIAL_LEVEL + 4]))
+    def _work_between(self, first: int, last: int) -> float:
+        return sum(map(self.work, self.levels[first : last + 1]))
 
     def _other_plans(self) -> Steps[list[Plan]]:
         plans, principal = [], (yield from self.sectors()).principal

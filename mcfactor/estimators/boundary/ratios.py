@@ -15,7 +15,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from mcfactor.estimators.estimate import Estimate, Ratios
+from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.protocol import Arrays
+from mcfactor.graph.entry_layout import entry_positions, entry_starts
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.networks.equilibration import with_own_tables
@@ -72,6 +74,31 @@ class Marginals(Measurement):
         return replace(
             estimate, marginals=Ratios(found, simplified.original_marginals(by_state[1].real, 0))
         )
+
+
+@dataclass(frozen=True, eq=False)
+class FactorMarginals(Measurement):
+    moments: FactorMoments
+
+    @property
+    def measured_entries(self) -> int:
+        return int(entry_starts(self.graph)[-1])
+
+    def added_to(self, estimate: Estimate, history: History) -> Estimate:
+        graph, cycles = self.graph, [each[0] for each in history[-3:]]
+        marginals, gradients = (
+            [each[name] for each in cycles] for name in ("marginals", "gradient")
+        )
+        rounding, sizes = float(cycles[-1]["rounding"]), np.abs(graph.entries)
+        errors = entry_errors(marginals, rounding)
+        # Times its table's peak, a gradient compares with those of other tables.
+        peaks = np.maximum.reduceat(np.append(sizes, 0), graph.table_start)[graph.table_index]
+        peaks = np.repeat(peaks, np.diff(entry_starts(graph)))
+        with np.errstate(all="ignore"):
+            own = entry_errors([each * peaks for each in gradients], rounding) / peaks
+            gradient_errors = np.fmin(own, errors / sizes[entry_positions(graph)])
+        found = Ratios(marginals[-1], errors), Ratios(gradients[-1], gradient_errors)
+        return self.moments.converted(replace(estimate, marginals=found[0], gradients=found[1]))
 
 
 @dataclass(frozen=True, eq=False)
