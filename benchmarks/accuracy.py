@@ -3,7 +3,7 @@
 Words pick the cases whose names hold them. A case is met when, within a minute, its status is
 "ok" or "exact", its error is at most its limit, and the truth is within four combined errors.
 The lattices' values and the model files come from the folder MCFACTOR_SHARED, by default
-``shared`` beside the checkout.
+``shared`` beside the checkout; without it those cases are left out.
 """
 
 import cmath
@@ -23,6 +23,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import mcfactor as mc
+from benchmarks.families import Model, shuffled
+from benchmarks.families.planar_targets import PLANAR_TARGETS
 
 SHARED = Path(os.environ.get("MCFACTOR_SHARED", Path(__file__).parents[2] / "shared"))
 COMPLEX, NEGATIVE = [[1.5, 1], [1, 1j]], [[1.3, -1], [-1, 1]]
@@ -39,6 +41,9 @@ class Case:
     truth_error: float
     arguments: dict[str, Any] = field(default_factory=dict)
     observable: list | None = None
+    # The truth gives only Z squared; and a result that is not trusted also meets the target.
+    up_to_sign: bool = False
+    may_be_flagged: bool = False
 
     def row(self) -> str:
         if self.observable:
@@ -48,15 +53,40 @@ class Case:
         else:
             result = mc.estimate(self.graph(), seed=1, **self.arguments)
             log_ratio = self.truth - complex(result.log_z, result.phase)
+            if self.up_to_sign and math.cos(log_ratio.imag) < 0:
+                log_ratio += 1j * math.pi
             gap = abs(cmath.exp(log_ratio) - 1) if log_ratio.real < 100 else math.inf
             error = result.rel_error.item()
         errors = gap / math.hypot(error, self.truth_error)
         met = result.mc.ok and error <= self.limit and errors <= 4
+        met |= self.may_be_flagged and not result.mc.ok
         return (
             f"| {self.name} | {result.method.item()} | {result.status.item()} | {error:.1e} | "
             f"{self.limit:.0e}{'' if met else ', **missed**'} | {errors:.1f} | "
             f"{result.seconds.item():.1f} |"
         )
+
+
+@dataclass
+class ClosedForm:
+    """A model that is built when its row is asked for, and run by "auto" in a random numbering."""
+
+    name: str
+    build: Callable[[], Model]
+    limit: float | None
+
+    def row(self) -> str:
+        model, limit = shuffled(self.build(), 1), self.limit or 0.1
+        # The closed forms are sums of logarithms, which are rounded too.
+        truth = model.log_z, 1e-14 * abs(model.log_z)
+        arguments = {"tolerance": self.limit or 0.01, "bins": False}
+        flags = {"up_to_sign": model.up_to_sign, "may_be_flagged": self.limit is None}
+        return Case(self.name, model.graph, limit, *truth, arguments, **flags).row()
+
+
+def planar_cases() -> Iterator[ClosedForm]:
+    for name, target in PLANAR_TARGETS.items():
+        yield ClosedForm(f"planar: {name}", *target)
 
 
 def by(estimator: str, case: Case, limit: float) -> Case:
@@ -155,7 +185,8 @@ def main(words: list[str]) -> None:
     warnings.simplefilter("ignore", mc.UnreliableWarning)
     print("| Model | Method | Status | Error | Limit | Errors from the truth | Seconds |")
     print("|---|---|---|---|---|---|---|")
-    for cases in (lattice_cases, hard_cases, z3_cases, circuit_cases, corpus_cases):
+    with_files = (lattice_cases, circuit_cases, corpus_cases) if SHARED.is_dir() else ()
+    for cases in (planar_cases, hard_cases, z3_cases, *with_files):
         for case in cases():
             if not words or any(word in case.name for word in words):
                 print(case.row(), flush=True)
