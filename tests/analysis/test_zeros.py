@@ -1,10 +1,14 @@
 import math
+from types import SimpleNamespace
 
 import mpmath
 import numpy as np
 import pytest
 
 import mcfactor as mc
+from benchmarks.families import torus
+from mcfactor.analysis.zeros import sums
+from mcfactor.running.progress import Bar
 
 pytestmark = pytest.mark.filterwarnings("error::mcfactor.UnreliableWarning")
 
@@ -128,3 +132,60 @@ def test_no_zeros():
 def test_bad_input(build, real, error, cause):
     with pytest.raises(error, match=cause):
         mc.zeros(build, real, (-1, 1))
+
+
+def kaufman_zero(side, near):
+    """By Newton's method on Kaufman's formula."""
+    for _ in range(20):
+        here, beside = (torus(side, side, near + step).log_z for step in (0, 1e-9))
+        near -= 1e-9 / np.expm1(beside - here)
+    return near
+
+
+def test_fisher_zeros_of_a_torus_by_coarse_graining():
+    def build(beta):
+        return mc.ising((8, 8), beta, periodic=True)
+
+    found = mc.zeros(build, (0.3, 0.47), (0, 0.23), "trg", time_limit=3000)
+    # The argument principle on the closed form counts them.
+    corners = [0.3, 0.47, 0.47 + 0.23j, 0.3 + 0.23j, 0.3]
+    edge = np.interp(np.linspace(0, 4, 800), range(5), corners)
+    phases = np.unwrap([torus(8, 8, each + 1e-9j).log_z.imag for each in edge])
+    assert len(found) == round((phases[-1] - phases[0]) / math.tau) > 1
+    assert_zeros(found, [kaufman_zero(8, each) for each in found], 2e-5)
+
+
+@pytest.mark.parametrize("estimator", ["annealed", "uniform", "frontier"])
+def test_a_sampler_that_is_too_coarse_is_refused_after_one_sum(estimator):
+    points = []
+
+    def build(beta):
+        points.append(beta)
+        return mc.ising((12, 12), beta, periodic=True)
+
+    with pytest.raises(mc.RefusedError, match="hundreds of sums"):
+        mc.zeros(build, (0.3, 0.5), (0, 0.2), estimator, samples=50)
+    assert len(points) <= 3
+
+
+def test_the_time_limit_holds_for_the_whole_search(monkeypatch):
+    """The search's own clock advances by 100 s with each graph."""
+    points = []
+    monkeypatch.setattr(sums, "time", SimpleNamespace(monotonic=lambda: 100.0 * len(points)))
+
+    def build(beta):
+        points.append(beta)
+        return mc.ising((8, 8), beta, periodic=True)
+
+    arguments = {"estimator": "trg", "threads": 1}
+    with pytest.raises(mc.RefusedError, match="not counted within the time_limit"):
+        mc.zeros(build, (0.3, 0.5), (0, 0.15), time_limit=3000, **arguments)
+    assert len(points) < 40
+
+
+def test_progress_is_shown(monkeypatch):
+    shares = []
+    monkeypatch.setattr(Bar, "show", lambda self, progress: shares.append(progress()[0]))
+    mc.zeros(product_of([0.5 + 0.5j]), (0, 1), (0, 1), progress=True)
+    assert len(shares) > 3
+    assert 0 < max(shares) <= 1

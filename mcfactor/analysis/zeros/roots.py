@@ -2,63 +2,19 @@
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Callable
 
-from mcfactor.analysis.zeros.windings import CUT, MAX_NOISE, Sample, Segment, Windings, cut_point
+from mcfactor.analysis.zeros.boxes import Box, Cluster, Root
+from mcfactor.analysis.zeros.windings import CUT, Windings
 from mcfactor.errors import InputError
 
 # Where a cut passes too near a zero, the next is tried.
 _CUTS = (CUT, 0.7 / math.sqrt(1.1), 0.2 * math.sqrt(1.3), 0.8 * math.sqrt(1.1))
-_SECANT_STEPS = 12
 
 
-class Box(NamedTuple):
-    low: complex
-    high: complex
-
-    @property
-    def size(self) -> float:
-        return abs(self.high - self.low)
-
-    @property
-    def sides(self) -> list[Segment]:
-        """Bottom, right, top and left; each runs up or right, so that neighbours share them."""
-        low, high = self
-        right, left = complex(high.real, low.imag), complex(low.real, high.imag)
-        return [(low, right), (right, high), (left, high), (low, left)]
-
-    def depth(self, point: complex) -> float:
-        """How far inside a point is; negative outside."""
-        above, below = point - self.low, self.high - point
-        return min(above.real, above.imag, below.real, below.imag)
-
-    def halves(self, share: float) -> tuple[Box, Box]:
-        bottom, right, top, left = self.sides
-        span = self.high - self.low
-        first, last = (bottom, top) if span.real >= span.imag else (left, right)
-        return Box(self.low, cut_point(last, share)), Box(cut_point(first, share), self.high)
-
-
-class Cluster(NamedTuple):
-    """The zeros in a box: how many, and roughly their mean."""
-
-    box: Box
-    multiplicity: int
-    centre: complex
-
-
-class Root(NamedTuple):
-    place: complex
-    multiplicity: int
-    # How far from there its zeros may be.
-    radius: float
-
-
-def survey(windings: Windings, boxes: list[Box]) -> list[Cluster | None]:
-    """None for a box with a side that passes too near a zero."""
+def count_zeros(windings: Windings, boxes: list[Box]) -> list[Cluster | None]:
+    """The zeros in each box, or None if a side passes too near one."""
     integrals = windings.integrals([side for box in boxes for side in box.sides])
     clusters: list[Cluster | None] = []
     for index, box in enumerate(boxes):
@@ -75,17 +31,23 @@ def survey(windings: Windings, boxes: list[Box]) -> list[Cluster | None]:
                 f"Z winds backward round the box from {box.low:.6g} to {box.high:.6g}: "
                 "it must be an analytic function of the parameter, with no pole in the rectangle"
             )
-        clusters.append(Cluster(box, count, moment / max(count, 1)))
+        lengths = [end - start for start, end in box.sides]
+        slope = sum(
+            side.change * length.conjugate() for side, length in zip(sides, lengths, strict=True)
+        )
+        clusters.append(Cluster(box, count, moment / max(count, 1), slope / (2 * box.size**2)))
     return clusters
 
 
-def roots_in(windings: Windings, whole: Cluster) -> list[Root]:
-    """All boxes go on side by side, so that their points are computed in large batches."""
+def roots_in(
+    windings: Windings, whole: Cluster, polish: Callable[[list[Cluster]], list[Root | None]]
+) -> list[Root]:
+    """Locate a cluster's zeros. Boxes advance together, so that their sums run in large batches."""
     roots, uncut = [], []
     clusters = [whole] if whole.multiplicity else []
     while clusters:
         singles = [each for each in clusters if each.multiplicity == 1]
-        refined = dict(zip(singles, _refined(windings, singles), strict=True))
+        refined = dict(zip(singles, polish(singles), strict=True))
         roots += [root for root in refined.values() if root]
         clusters, whole_still = _cut(windings, [each for each in clusters if not refined.get(each)])
         uncut += whole_still
@@ -97,7 +59,9 @@ def _cut(windings: Windings, clusters: list[Cluster]) -> tuple[list[Cluster], li
     """The halves that hold zeros, and the clusters that cannot be cut."""
     parts = []
     for share in _CUTS:
-        halves = survey(windings, [half for each in clusters for half in each.box.halves(share)])
+        halves = count_zeros(
+            windings, [half for each in clusters for half in each.box.halves(share)]
+        )
         blocked = []
         for cluster, first, second in zip(clusters, halves[::2], halves[1::2], strict=True):
             if (
@@ -112,47 +76,9 @@ def _cut(windings: Windings, clusters: list[Cluster]) -> tuple[list[Cluster], li
     return parts, clusters
 
 
-def _refined(windings: Windings, clusters: list[Cluster]) -> list[Root | None]:
-    searches = [_secant(each, windings.shortest) for each in clusters]
-    wanted = {index: next(search) for index, search in enumerate(searches)}
-    roots: list[Root | None] = [None] * len(clusters)
-    while wanted:
-        for index, sample in zip(list(wanted), windings.samples(wanted.values()), strict=True):
-            try:
-                wanted[index] = searches[index].send(sample)
-            except StopIteration as end:
-                roots[index] = end.value
-                del wanted[index]
-    return roots
-
-
-def _secant(cluster: Cluster, shortest: float) -> Generator[complex, Sample, Root | None]:
-    """Yields points and is sent Z there. It gives up as soon as it would leave the box."""
-    box = cluster.box
-    middle = (box.low + box.high) / 2
-    point = cluster.centre if box.depth(cluster.centre) > 0 else middle
-    before = point + 1e-3 * (box.low - point)
-    earlier = yield before
-    for _ in range(_SECANT_STEPS):
-        sample = yield point
-        log_ratio = sample.log_z - earlier.log_z
-        if earlier.noise > 1 or not log_ratio.real < 30 or log_ratio == 0:
-            return None
-        ratio = cmath.exp(log_ratio) if log_ratio.real > -math.inf else 0
-        step = (point - before) * ratio / (1 - ratio)
-        if box.depth(point + step) < 0:
-            return None
-        # A small step shows convergence only if it comes from a slope taken nearby.
-        is_near = abs(point - before) <= 1e-3 * box.size
-        if is_near and (sample.noise > MAX_NOISE or abs(step) < shortest):
-            return Root(point + step, 1, abs(step) * min(sample.noise, 4) + shortest)
-        before, earlier, point = point, sample, point + step
-    return None
-
-
 def _centred(windings: Windings, cluster: Cluster, places: list[complex], whole: Box) -> Root:
-    """Zeros that rounding has merged. Their mean is still sharp, when seen from afar."""
-    box, count, centre = cluster
+    """The mean of zeros that the error of Z has merged, from a wide circle around them."""
+    box, count, centre, _ = cluster
     distances = sorted(abs(place - centre) for place in places)
     radius = min(300 * box.size, min([whole.depth(centre), *distances[1:]]) / 4)
     sharper = windings.centre_of(count, centre, radius) if radius > 2 * box.size else None

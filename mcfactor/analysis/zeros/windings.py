@@ -10,9 +10,6 @@ from typing import NamedTuple
 # Segments and boxes are cut at this share of their length. Being irrational, it keeps cuts off
 # the axes and other lines of symmetry, where zeros like to lie.
 CUT = 1 / math.sqrt(5)
-# Slopes are taken over this share of a segment, which bounds the noise that they can bear.
-_SLOPE_STEP = 1 / (23 * math.pi)
-MAX_NOISE = 1e-3
 # How far, in radians, ln Z may depart from a straight line along a segment.
 _MAX_BEND, _MAX_MISMATCH = 1.2, 0.25
 
@@ -25,8 +22,22 @@ class Sample(NamedTuple):
     noise: float
 
 
+class Spacing(NamedTuple):
+    """How closely Z is sampled, which decides how much noise the samples may have."""
+
+    # The longest segment, as a share of the rectangle's diagonal.
+    longest: float
+    # Slopes are taken over this share of a segment.
+    slope_step: float
+    max_noise: float
+
+
+FOR_EXACT_SUMS = Spacing(0.125, 1 / (23 * math.pi), 1e-3)
+FOR_ESTIMATES = Spacing(0.3, 1 / (2.7 * math.pi), 0.1)
+
+
 class Integral(NamedTuple):
-    """Of d ln Z, and of z d ln Z. Round a loop, these give the number of zeros and their sum."""
+    """The integrals of d ln Z and z d ln Z. Round a loop they give the zeros' number and sum."""
 
     change: complex
     moment: complex
@@ -41,12 +52,17 @@ def wrapped(change: complex) -> complex:
 
 
 class Windings:
-    """Cuts segments until ln Z is nearly straight on each, and remembers all that it has found."""
+    """Adaptive integration of d ln Z, with a cache of all samples and integrals."""
 
     def __init__(
-        self, evaluate: Callable[[list[complex]], list[Sample]], shortest: float, longest: float
+        self,
+        evaluate: Callable[[list[complex]], list[Sample]],
+        spacing: Spacing,
+        size: float,
+        shortest: float,
     ) -> None:
-        self._evaluate, self.shortest, self._longest = evaluate, shortest, longest
+        self._evaluate, self._shortest, self._longest = evaluate, shortest, spacing.longest * size
+        self._step, self._max_noise = spacing.slope_step, spacing.max_noise
         self._samples: dict[complex, Sample] = {}
         self._integrals: dict[Segment, Integral | None] = {}
 
@@ -58,10 +74,10 @@ class Windings:
         return [self._samples[point] for point in wanted]
 
     def integrals(self, segments: list[Segment]) -> list[Integral | None]:
-        """None for a segment that passes too near a zero to tell on which side."""
+        """The integrals along each segment, or None if it passes too near a zero."""
         new = [each for each in dict.fromkeys(segments) if each not in self._integrals]
         short = [each for each in new if abs(each[1] - each[0]) <= self._longest]
-        self.samples(point for each in short for point in _probes(each))
+        self.samples(point for each in short for point in self._probes(each))
         for segment in short:
             self._try_whole(segment)
         if bent := [each for each in new if each not in self._integrals]:
@@ -74,18 +90,19 @@ class Windings:
         return [self._integrals[each] for each in segments]
 
     def _try_whole(self, segment: Segment) -> None:
-        """Settle a segment, unless it needs cutting."""
+        """Integrate along a segment in one piece, if ln Z is nearly straight on it."""
         start, end = segment
-        samples = self.samples(_probes(segment))
-        if abs(end - start) < self.shortest or any(each.noise > MAX_NOISE for each in samples):
+        samples = self.samples(self._probes(segment))
+        noise = max(each.noise for each in samples)
+        if abs(end - start) < self._shortest or noise > self._max_noise:
             self._integrals[segment] = None
             return
         first, second, third, last = (each.log_z for each in samples)
-        slopes = wrapped(second - first) / _SLOPE_STEP, wrapped(last - third) / _SLOPE_STEP
+        slopes = wrapped(second - first) / self._step, wrapped(last - third) / self._step
         # The slopes tell how many whole turns the phase makes, which its ends alone cannot.
-        expected, bend = sum(slopes) / 2, slopes[1] - slopes[0]
+        expected, bend = sum(slopes) / 2, (slopes[1] - slopes[0]) / (1 - self._step)
         mismatch = wrapped(last - first - expected)
-        if abs(bend) < _MAX_BEND and abs(mismatch) < _MAX_MISMATCH:
+        if abs(bend) < _MAX_BEND and abs(mismatch) < _MAX_MISMATCH + 2 * noise:
             change = expected + mismatch
             moment = (start + end) / 2 * change + (end - start) * bend / 12
             self._integrals[segment] = Integral(change, moment)
@@ -96,7 +113,7 @@ class Windings:
         samples = self.samples(near + radius * turn for turn in turns)
         # Without its winding, ln Z on the circle is a Laurent series, whose 1/z term is the sum.
         logs = [s.log_z - count * cmath.log(turn) for s, turn in zip(samples, turns, strict=True)]
-        if any(each.noise > MAX_NOISE for each in samples):
+        if any(each.noise > self._max_noise for each in samples):
             return None
         logs = [wrapped(each - logs[0]) for each in logs]
         if max(map(abs, logs)) > 2:
@@ -104,7 +121,6 @@ class Windings:
         term = sum(log * turn for log, turn in zip(logs, turns, strict=True)) / len(turns)
         return near - radius * term / count
 
-
-def _probes(segment: Segment) -> tuple[complex, ...]:
-    inner = cut_point(segment, _SLOPE_STEP), cut_point(segment, 1 - _SLOPE_STEP)
-    return segment[0], *inner, segment[1]
+    def _probes(self, segment: Segment) -> tuple[complex, ...]:
+        inner = cut_point(segment, self._step), cut_point(segment, 1 - self._step)
+        return segment[0], *inner, segment[1]

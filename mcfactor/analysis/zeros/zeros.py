@@ -3,29 +3,27 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mcfactor.analysis.scans.batch import Batch
-from mcfactor.analysis.scans.jobs import PointJobs
-from mcfactor.analysis.scans.points import Points
-from mcfactor.analysis.zeros.roots import Box, Root, roots_in, survey
-from mcfactor.analysis.zeros.windings import Sample, Windings
+from mcfactor.analysis.zeros.boxes import Box, Root
+from mcfactor.analysis.zeros.polishing import chord, polished, secant
+from mcfactor.analysis.zeros.roots import count_zeros, roots_in
+from mcfactor.analysis.zeros.sums import Sums
+from mcfactor.analysis.zeros.windings import FOR_ESTIMATES, FOR_EXACT_SUMS, Windings
 from mcfactor.errors import InputError, RefusedError, UnreliableWarning
-from mcfactor.estimators.answer import Answer
-from mcfactor.graph.bins import PhaseBins
-from mcfactor.graph.factor_graph import FactorGraph, flat_of
-from mcfactor.results.reason import reason_of
-from mcfactor.running.arguments import Arguments, check_arguments
-from mcfactor.running.run import answers_of
-from mcfactor.statistics.status import TRUSTED
+from mcfactor.graph.factor_graph import FactorGraph
+from mcfactor.running.arguments import check_arguments
+from mcfactor.running.progress import Bar, someone_is_watching
 
 # Shares of the rectangle's size. The search goes a little beyond it, to find zeros on its edge.
 _MARGINS = (1e-3 * math.sqrt(2), 5e-3 * math.sqrt(3), 0.03 * math.sqrt(2))
-_SHORTEST, _LONGEST = 1e-12, 0.125
-_BLURRED = 1e-4
+_SHORTEST, _BLURRED = 1e-12, 1e-4
+# Estimates locate a zero to this share of the rectangle, times their tolerance.
+_GOAL = 5e-3
 _FIXED_ARGUMENTS = {"bins": False, "progress": False, "checkpoint": None}
 
 
@@ -39,7 +37,7 @@ def zeros(
     """Find the zeros of Z(``build(z)``) in a rectangle of the complex plane, edges included.
 
     The winding of Z's phase round a box counts the zeros in it. Boxes are cut until each holds
-    one, which is then refined by the secant method. That takes some hundred sums for each zero.
+    one, which is then refined by iteration. That takes some hundred sums for each zero.
 
     Parameters
     ----------
@@ -49,9 +47,11 @@ def zeros(
     real, imag : (float, float)
         The rectangle's lower and upper limits. One of the two may have no width.
     estimator : str, default "exact"
-        Any other must give Z to better than 0.001, as "boundary" can with a fixed bond.
+        For wide lattices, "trg" or "boundary", which locate each zero to `tolerance` / 200 of the
+        rectangle's diagonal. A sampler is refused unless it quickly gives Z to 0.001.
     **arguments
-        As for `estimate`, except `bins`, `progress` and `checkpoint`.
+        As for `estimate`, except `bins` and `checkpoint`. With estimates, `time_limit` is that of
+        the whole search, 300 s by default; exact sums each have it to themselves.
 
     Returns
     -------
@@ -62,7 +62,8 @@ def zeros(
     Raises
     ------
     RefusedError
-        Where the estimator refuses a graph, or Z is lost in its error round the rectangle.
+        Where the estimator refuses a graph, Z is lost in its error round the rectangle, or the
+        time runs out before the zeros are counted.
 
     Warns
     -----
@@ -93,18 +94,45 @@ def zeros_and_warning(
     rectangle = _checked_rectangle(real, imag)
     if not callable(build):
         raise InputError("build must be a function from a complex number to a FactorGraph")
+    progress = arguments.pop("progress", None)
     if not isinstance(estimator, str) or arguments.keys() & _FIXED_ARGUMENTS:
-        raise InputError("zeros takes one estimator, and neither bins, progress nor checkpoint")
+        raise InputError("zeros takes one estimator, and neither bins nor checkpoint")
+    if not isinstance(progress, bool | None):
+        raise InputError("progress must be True or False")
     checked = check_arguments(estimator, **arguments, **_FIXED_ARGUMENTS)
-    batch = Batch.of([flat_of(build(corner)) for corner in rectangle], checked)
     shortest = max(_SHORTEST * rectangle.size, 1e-13 * max(map(abs, rectangle)))
-    evaluate = partial(_samples, build, checked, batch)
-    windings = Windings(evaluate, shortest, _LONGEST * rectangle.size)
-    for margin in _MARGINS:
-        reach = margin * rectangle.size * (1 + 1j)
-        [whole] = survey(windings, [Box(rectangle.low - reach, rectangle.high + 1.1 * reach)])
+    with closing(Bar(someone_is_watching() if progress is None else progress)) as bar:
+        sums = Sums(build, checked, rectangle, bar)
+        places, warning = _listed(_roots(sums, rectangle, shortest), rectangle, shortest)
+    if warning and sums.is_out_of_time:
+        warning += f" The time_limit of {sums.limit:g} s ran out."
+    return places, warning
+
+
+def _roots(sums: Sums, rectangle: Box, shortest: float) -> list[Root]:
+    size = rectangle.size
+    reaches = [margin * size * (1 + 1j) for margin in _MARGINS]
+    boxes = [Box(rectangle.low - reach, rectangle.high + 1.1 * reach) for reach in reaches]
+    if sums.are_exact:
+        windings = Windings(sums.rough, FOR_EXACT_SUMS, size, shortest)
+        polish = partial(polished, partial(secant, shortest), windings.samples)
+    else:
+        # Estimates are expensive near a zero, so the sides keep clear of any on the rectangle's.
+        boxes.reverse()
+        sums.remove_trend(boxes[0])
+        windings = Windings(sums.rough, FOR_ESTIMATES, size, max(_BLURRED / 5 * size, shortest))
+        iteration = partial(chord, _GOAL * sums.tolerance * size, sums.tolerance, shortest)
+        polish = partial(polished, iteration, sums.fine)
+    for box in boxes:
+        [whole] = count_zeros(windings, [box])
         if whole:
-            return _listed(roots_in(windings, whole), rectangle, shortest)
+            sums.zeros_expected = whole.multiplicity
+            return roots_in(windings, whole, polish)
+    if sums.is_out_of_time:
+        raise RefusedError(
+            f"the zeros were not counted within the time_limit of {sums.limit:g} s: raise it, or "
+            "search a smaller rectangle"
+        )
     raise RefusedError(
         "Z is zero, or lost in its error, on the edge of the rectangle, so its zeros cannot be "
         "counted: try another rectangle or a more accurate estimator"
@@ -121,27 +149,6 @@ def _checked_rectangle(real: Any, imag: Any) -> Box:
     if not rectangle.size > 1e-9 * abs(rectangle.low):
         raise InputError("the rectangle is too small to search: widen real or imag")
     return rectangle
-
-
-def _samples(
-    build: Callable[[complex], FactorGraph],
-    arguments: Arguments,
-    batch: Batch | None,
-    places: list[complex],
-) -> list[Sample]:
-    points = Points(lambda z: build(z), {"z": np.array(places)})
-    jobs = PointJobs(points, arguments, PhaseBins(1, exact=False), batch)
-    return [_sample(each) for each in jobs.by_point(answers_of(jobs.states(), arguments))]
-
-
-def _sample(answer: Answer) -> Sample:
-    if answer.stopped_by in ("user", "running"):
-        raise KeyboardInterrupt
-    if answer.estimate is None:
-        raise RefusedError(reason_of(answer))
-    z = answer.estimate.z
-    is_trusted = answer.status in TRUSTED and z.log_abs > -math.inf
-    return Sample(complex(z.log_abs, z.phase), z.rel_error if is_trusted else math.inf)
 
 
 def _listed(roots: list[Root], rectangle: Box, shortest: float) -> tuple[np.ndarray, str]:

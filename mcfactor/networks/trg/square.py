@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from string import ascii_letters
 
 import numpy as np
 
@@ -106,7 +107,6 @@ def _cell_tensors(
 
     The last is the peak that the tensor would have if no terms cancelled or underflowed.
     """
-    batch = len(group.cardinalities)  # the label of the axis over cells
     size = max(1, _BATCH_ENTRIES // group.peak_entries)
     for part in np.split(factors, range(size, len(factors), size)):
         product, bound = np.ones(len(part), graph.entries.dtype), np.ones(len(part))
@@ -116,9 +116,10 @@ def _cell_tensors(
             shape = [group.cardinalities[each] for each in scope]
             tables = _tables(graph, column, cells.axis_orders[column], shape)
             tables = _divided(tables, table_peaks := _peaks(tables))
-            labels, axes = ([batch, *axes], [batch, *scope], [batch, *live]), live
-            product = np.einsum(product, labels[0], tables, *labels[1:])
-            bound = np.einsum(bound, labels[0], abs(tables), *labels[1:]) + _UNDERFLOW
+            labels = (["Z", *(ascii_letters[v] for v in each)] for each in (axes, scope, live))
+            equation, axes = "{},{}->{}".format(*map("".join, labels)), live
+            product = np.einsum(equation, product, tables)
+            bound = np.einsum(equation, bound, abs(tables)) + _UNDERFLOW
             peaks = _peaks(product)
             with np.errstate(over="ignore"):
                 product, bound = _divided(product, peaks), _divided(bound, peaks).clip(max=1e200)

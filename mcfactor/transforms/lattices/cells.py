@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from mcfactor.errors import RefusedError
+from mcfactor.graph.cache import PLANS
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, row_sums, starts_of
 from mcfactor.transforms.lattices.routes import Grid, route
@@ -23,7 +22,6 @@ MAX_ENTRIES = 2**22
 _MAX_SPAN = 7  # cells along each axis over which a variable occurs
 _MAX_GROUPS, _MAX_VARIABLES, _MAX_FACTORS = 2000, 50, 300
 _FEW_STATES = 1000
-_MAX_REMEMBERED = 10**6
 _NO_LATTICE = "its factors don't repeat as those of a 2-D lattice do"
 _TOO_WIDE = f"a cell of its lattice would need a tensor of over {MAX_ENTRIES:,} entries"
 
@@ -73,35 +71,19 @@ class SquareCells:
     log_free_states: float
 
 
-@dataclass(frozen=True)
-class _Scopes:
-    """A graph that equals any other with the same variables and scopes."""
-
-    digest: bytes
-    graph: FlatGraph = field(compare=False)
-
-
 def square_cells(graph: FlatGraph) -> SquareCells:
-    """Find the cells from the scopes alone, or raise `RefusedError` with a clause that says why.
+    """Find the cells from the scopes alone, or raise `RefusedError` with a clause that says why."""
 
-    The last few results are kept, since a scan asks again at each point.
-    """
-    digest = hashlib.sha256(str((graph.variable_count, graph.factor_count)).encode())
-    for array in (graph.cardinalities, graph.scope_start, graph.scope_variables):
-        digest.update(array.data)
-    is_large = len(graph.scope_variables) + len(graph.entries) > _MAX_REMEMBERED
-    found = (_remembered.__wrapped__ if is_large else _remembered)(_Scopes(digest.digest(), graph))
+    def cells_or_refusal() -> SquareCells | str:
+        try:
+            return _found_cells(graph)
+        except RefusedError as refusal:
+            return str(refusal)
+
+    found = PLANS.cached(("square cells", graph.structure_key), cells_or_refusal)
     if isinstance(found, str):
         raise RefusedError(found)
     return found
-
-
-@functools.lru_cache(4)
-def _remembered(scopes: _Scopes) -> SquareCells | str:
-    try:
-        return _found_cells(scopes.graph)
-    except RefusedError as refusal:
-        return str(refusal)
 
 
 def _found_cells(graph: FlatGraph) -> SquareCells:
