@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -51,12 +52,11 @@ def answer_of(cycles: Sequence[Arrays], history: Sequence[Truncation]) -> Answer
     log_z = complex(last["log_z"])
     error = truncation_error(history) if saturated or len(history) > 2 else math.inf
     error += EPSILON * np.nan_to_num(abs(log_z))  # a logarithm is only held to so many digits
-    converged = ROUNDING_ERROR if saturated else TRUNCATION_ERROR
+    criterion = ROUNDING_ERROR if saturated else TRUNCATION_ERROR
+    converged = criterion(error, level=f"bond dimension {bond}", option="bond")
     # Entries peak at 1, so only so small a Z can be made of states that pay such a price.
     is_small = (log_z - last["log_constant"]).real < _LOG_HIDDEN / 4
-    checks = [
-        converged(error, level=f"bond dimension {bond}", option="bond"),
-        HIDDEN_STATES(last["log_least"] < _LOG_HIDDEN and is_small),
-    ]
+    hidden = HIDDEN_STATES(last["log_least"] < _LOG_HIDDEN and is_small)
+    checks = [converged, replace(hidden, remedy="method") if converged.passed else hidden]
     z = LogValue(log_z.real, math.remainder(log_z.imag, math.tau), log_z.real + math.log(error))
     return Answer(Estimate(z, "truncation", diagnostics=Diagnostics(bond=bond)), checks)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.networks.contraction import Contraction
+from mcfactor.networks.equilibration import Equilibrated, equilibrate
 
 _SLICE_WORK = 0.04
 _FOUND = ("log_z", "disagreement", "discarded", "marginals", "gradient")
@@ -45,8 +47,15 @@ class Cycles(Routine):
         return share if level == goal - 1 else 0.0
 
     def summarise(self, state: Arrays) -> Arrays:
-        tables = self.contraction.tables
+        contraction = self.contraction
+        # A gauge spreads the entries on purpose, so their range is judged without it.
+        plain = contraction.tables if contraction.messages is None else self._without_gauge
         return {name: state[name].copy() for name in _FOUND} | {
-            name: np.array(getattr(tables, name))
-            for name in ("log_constant", "rounding", "log_least")
+            "rounding": np.array(contraction.tables.rounding),
+            "log_constant": np.array(plain.log_constant),
+            "log_least": np.array(plain.log_least),
         }
+
+    @cached_property
+    def _without_gauge(self) -> Equilibrated:
+        return equilibrate(self.contraction.graph)
