@@ -83,6 +83,7 @@ ESTIMATORS = {
         "mcfactor.estimators.cavity",
         "Adds up ln Z from local windows; for any size and sign, where correlations are short.",
         gives_marginals=True,
+        gives_factor_marginals=True,
         gives_expectations=True,
         contends=True,
     ),

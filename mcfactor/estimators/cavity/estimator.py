@@ -17,12 +17,14 @@ from mcfactor.estimators.cavity.lattice import lattice_of
 from mcfactor.estimators.cavity.method import CavityMethod
 from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.variants import variants_of
-from mcfactor.estimators.estimate import Ratios, Unsigned
+from mcfactor.estimators.estimate import Estimate, Ratios, Unsigned
+from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job
 from mcfactor.estimators.refine import refine
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.truncation import checked_level
+from mcfactor.graph.entry_layout import entry_positions, entry_starts
 
 OPTIONS = {"radius": None}
 
@@ -47,8 +49,10 @@ class FiniteSum(CavityMethod):
     def __init__(self, problem: Problem, request: Request, radius: int | None) -> None:
         self._simplified = problem.simplified
         variants = variants_of(self._simplified.graph, problem.observables)
-        lattice = lattice_of(variants.graph)
-        ratios = Kind.VARIABLE if request.wants_marginals else None
+        lattice = lattice_of(variants.graph, may_fold=not request.wants_factor_marginals)
+        ratios, self._moments = Kind.VARIABLE if request.wants_marginals else None, None
+        if request.wants_factor_marginals:
+            ratios, self._moments = Kind.FACTOR, FactorMoments(problem, request)
         super().__init__(problem, request, lattice, variants, radius, ratios)
 
     def targets(self) -> np.ndarray:
@@ -69,16 +73,15 @@ class FiniteSum(CavityMethod):
         total, graph = Total(self.mixture), self._simplified.graph
         estimate, checks = total.estimate(graph.is_complex), total.checks()
         is_complex = self.variants.entries.dtype.kind == "c"
-        if self.request.wants_marginals:
+        if self.request.wants_factor_marginals:
+            estimate = self._with_factor_marginals(estimate, total.ratios())
+        elif self.request.wants_marginals:
             values, errors = total.ratios()
-            variables, restore = (
-                self.patches.lattice.folded_variables(),
-                self._simplified.original_marginals,
-            )
+            variables = self.patches.lattice.folded_variables()
+            restored = self._simplified.original_marginals
             values = (values if is_complex else values.real)[variables]
-            estimate = replace(
-                estimate, marginals=Ratios(restore(values), restore(errors[variables], 0))
-            )
+            marginals = Ratios(restored(values), restored(errors[variables], 0))
+            estimate = replace(estimate, marginals=marginals)
         elif self.request.observables:
             means, variances = (
                 each if is_complex else each._replace(values=each.values.real)
@@ -93,6 +96,22 @@ class FiniteSum(CavityMethod):
             unsigned = Unsigned(estimate.z.log_abs, estimate.z.rel_error, answer.status)
             answer = replace(answer, estimate=replace(estimate, unsigned=unsigned))
         return answer
+
+    def _with_factor_marginals(self, estimate: Estimate, found: Ratios) -> Estimate:
+        graph, positions = self._simplified.graph, entry_positions(self._simplified.graph)
+        lengths, is_scoped = np.diff(entry_starts(graph)), graph.arities > 0
+        is_used = np.arange(found.values.shape[1]) < lengths[is_scoped, None]
+        values, errors = np.ones(len(positions), graph.entries.dtype), np.zeros(len(positions))
+        own = np.repeat(is_scoped, lengths)
+        values[own] = (found.values if graph.is_complex else found.values.real)[is_used]
+        errors[own] = found.errors[is_used]
+        entries = graph.entries[positions]
+        scales = np.exp(self.variants.log_scales[np.repeat(graph.table_index, lengths)])
+        units = np.where(entries == 0, scales, entries)
+        marginals = Ratios(values * (entries != 0), errors * (entries != 0))
+        gradients = Ratios(values / units, errors / abs(units))
+        assert self._moments
+        return self._moments.converted(replace(estimate, marginals=marginals, gradients=gradients))
 
     def _with_folded_bound(self, answer: Answer) -> Answer:
         """A product distribution on the folded lattice repeats over the whole, if it fits."""

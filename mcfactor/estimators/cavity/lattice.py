@@ -100,7 +100,7 @@ def _pattern_length(repeats: float) -> int:
     return next(fitting, 2)
 
 
-def lattice_of(graph: FlatGraph) -> Lattice:
+def lattice_of(graph: FlatGraph, may_fold: bool = True) -> Lattice:
     """Fold the graph along every axis on which it repeats, after one site or two."""
     coordinates = box_coordinates(graph)
     if coordinates is None:
@@ -118,7 +118,7 @@ def lattice_of(graph: FlatGraph) -> Lattice:
         reach = max(reach, _widest_scope(graph, _shortest(gaps, length) if periodic[-1] else gaps))
     surroundings = site_hashes(graph, coordinates)
     block_shape = tuple(
-        _repeat_length(surroundings, axis) if wraps else int(lengths[axis])
+        _repeat_length(surroundings, axis) if wraps and may_fold else int(lengths[axis])
         for axis, wraps in enumerate(periodic)
     )
     repeats = tuple((lengths // block_shape).tolist())

@@ -130,11 +130,11 @@ class LocalValues:
             yield from self.update(windows)
 
     def settle(self, allowed: np.ndarray | float) -> None:
-        """Stop raising the centres whose errors are within this, and keep their change as one."""
+        """Raise only the centres whose errors exceed this. The others keep their change as one."""
         errors = np.maximum(self.influence, self.change)
-        settling = self.active & (errors <= allowed).all(axis=1)
-        self.influence[settling] = errors[settling]
-        self.active &= ~settling
+        is_settled = (errors <= allowed).all(axis=1)
+        self.influence[is_settled] = errors[is_settled]
+        self.active = ~(is_settled | self.is_whole)
 
 
 def _seams_of(windows: Windows) -> tuple[bool, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 from mcfactor.checks.truncation import MAX_TRUSTED_ERROR
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
-from mcfactor.estimators.cavity.costs import Costs
+from mcfactor.estimators.cavity.costs import MOST_VARIABLES, Costs
 from mcfactor.estimators.cavity.lattice import Lattice
 from mcfactor.estimators.cavity.local import LocalValues
 from mcfactor.estimators.cavity.mixture import Mixture
@@ -56,6 +56,7 @@ class CavityMethod(Method[int]):
         self._plan_limit = reference.work_in(min(request.time_limit, DEFAULT_TIME_LIMIT))
         self._limit = request.work_limit if request.work_limit < math.inf else WORK_WITHOUT_LIMIT
         self.is_folded = lattice.block is not variants.graph or math.inf in lattice.repeats
+        radius = radius and min(radius, MOST_VARIABLES)
         self._fixed = sorted({math.ceil(radius * k / 4) for k in (2, 3, 4)}) if radius else []
         if radius and len(self._fixed) < 3:
             self._fixed = list(range(max(radius - 2, 1), radius + 1))
@@ -177,9 +178,10 @@ class CavityMethod(Method[int]):
         if len(leader.history[0]) > 2 and (leader.wound > leader.truncation).any():
             patches.unrolled_radius = min(patches.unrolled_radius, level)
         # A sum that rivals remain for may yet have to take over their parts, in all its terms.
-        if len(mixture.live) == 1 and not self._fixed:
-            ratio_target = max(self.request.tolerance or 0, self.request.abs_tolerance or 0)
-            mixture.leader.settle(self.targets(), ratio_target)
+        is_alone = len(mixture.live) == 1
+        ratio_target = max(self.request.tolerance or 0, self.request.abs_tolerance or 0)
+        for sector in mixture.live:
+            sector.settle(is_alone * self.targets(), is_alone * ratio_target)
         return answer
 
     def _all_values(self) -> list[LocalValues]:
@@ -219,8 +221,11 @@ class CavityMethod(Method[int]):
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         leader = self.mixture.leader
         is_futile = self.answer and self.answer.needs_another_method
-        is_finished = all(each.is_whole.all() for each in self._all_values()) and leader.is_whole
-        if self._is_stuck or is_finished:
+        is_open = any(self.patches.seamless_axes(level)) or len(leader.history[0]) < 3
+        has_work = any(each.active.any() for each in self._all_values())
+        if self._is_stuck or level >= MOST_VARIABLES or not (has_work or is_open):
+            return None
+        if leader.is_whole and not has_work:
             return None
         if self._fixed:
             return next((radius for radius in self._fixed if radius > level), None)

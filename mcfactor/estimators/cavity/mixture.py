@@ -192,9 +192,10 @@ class Mixture:
 
     def sort_out(self, radius: int, most_work: float) -> Steps[None]:
         """Drop the sums that are too light, and all but the best of those for one phase."""
+        if whole := [each for each in self.live if each.is_whole and each.errors[0] < 1]:
+            self.live = [min(whole, key=lambda each: each.errors[0])]
+            self._waiting, self._dropped = [], []
         leader = self.leader
-        if leader.is_whole:
-            self.live, self._waiting, self._dropped = [leader], [], []
         walls = self._walls([each for each in self.live if each is not leader and each.is_found])
         for each in list(self.live):
             is_promising = len(each.history[0]) < 2 or each.influence < _WORSE * leader.influence

@@ -96,7 +96,7 @@ class Patches:
         """The centres that stand for all of the lattice's, and for how many each does.
 
         Along an infinite axis the counts add up to one block. But for terms along a seam, the
-        centres are those of `Lattice.folded`, in its order.
+        centres are those of `Lattice.folded`, in its order; factors without variables are none.
         """
         lattice = self.lattice
         by_axis = []
@@ -113,4 +113,5 @@ class Patches:
         blocks = np.arange(math.prod(patch.tiles)).reshape(patch.tiles)
         blocks = blocks[tuple(map(slice, counts.shape))]
         size = lattice.block.factor_count if kind == Kind.FACTOR else lattice.block.variable_count
-        return (blocks.reshape(-1, 1) * size + np.arange(size)).ravel(), np.repeat(counts, size)
+        own = np.flatnonzero(lattice.block.arities) if kind == Kind.FACTOR else np.arange(size)
+        return (blocks.reshape(-1, 1) * size + own).ravel(), np.repeat(counts, len(own))

@@ -36,9 +36,9 @@ class Reading(NamedTuple):
 
 
 def reading_of(windows: Windows, sums: np.ndarray, stencil: np.ndarray) -> Reading:
-    """Terms give the outputs of `stencil`, variables their marginals, and factors their gradients.
+    """Terms give the outputs of `stencil`; variables and factors give their marginals.
 
-    A gradient is ∂ ln Z / ∂ entry for the scaled entries; times the entry, it is the marginal.
+    An entry that is 0 gives ∂ ln Z / ∂ entry in its place, in the scale of the centring's entries.
     """
     logs = np.zeros((len(sums), 0), complex)
     with np.errstate(all="ignore"):
@@ -50,6 +50,7 @@ def reading_of(windows: Windows, sums: np.ndarray, stencil: np.ndarray) -> Readi
         else:
             weights = _tables(windows, sums.shape[-1]) if windows.kind == Kind.FACTOR else 1
             ratios = sums[:, 0] / (sums[:, 0] * weights).sum(axis=-1, keepdims=True)
+            ratios = ratios * np.where(weights == 0, 1, weights)
             values, changes = ratios[:, 0], ratios[:, 1:] - ratios[:, :1]
         linear = changes[:, 1::2] / FAINT
         parts = abs(np.array([linear, changes[:, ::2] - linear]))

@@ -107,8 +107,9 @@ class SectorSum:
         margin = 1.0
         if len(history) > 1:
             margin = _error(history) / history[-1].discarded
-        # One state's change may vanish by chance, or by a symmetry.
-        influence = ratios.influence.max(axis=1, keepdims=True)
+        influence = ratios.influence
+        if ratios.kind == Kind.VARIABLE:  # one state's change may vanish by chance
+            influence = influence.max(axis=1, keepdims=True)
         margins = np.where(ratios.active, margin, 1)[:, None]
         errors = np.maximum(ratios.change, margins * influence)
         return np.asarray(errors + _ROUNDING * (1 + abs(ratios.values)))

@@ -89,6 +89,19 @@ def test_marginals():
     assert (misses <= 2 * found.marginal_error + 1e-14).all()
 
 
+def test_factor_marginals_and_gradients_at_zeros():
+    graph = mc.grid((7, 8), [[3, 2.5], [2.5j + 1, 0]], [1, 0.2]).with_factors([((), 2.0)])
+    found, exact = (
+        cavity(graph, 1e-4, call=mc.factor_marginals),
+        mc.factor_marginals(graph, "exact"),
+    )
+    assert found.status == "ok"
+    assert 1e-9 < found.marginal_error.max() <= 1e-4
+    for name in ("marginal", "gradient"):
+        misses = np.hypot(*(found[name + part] - exact[name + part] for part in ("_real", "_imag")))
+        assert (misses <= 4 * found[f"{name}_error"] + 1e-13).all()
+
+
 @pytest.mark.parametrize("periodic", [False, [False, True]])
 def test_means_and_variances(periodic):
     graph = mc.ising((6, 16), 0.15 + 0.1j, 0.1, periodic=periodic)
