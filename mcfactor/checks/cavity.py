@@ -3,22 +3,24 @@
 from mcfactor.checks.check import Criterion
 from mcfactor.checks.truncation import MAX_TRUSTED_ERROR
 
+FEWEST_RADII = 3
+
 _PART_OF_THE_ERROR = "it is part of the error, and has the limit of `truncation_error`"
 
 RADII = Criterion(
     "radii",
     "radii at which the sum was taken, unless the windows hold the whole graph",
-    3,
+    FEWEST_RADII,
     "two can agree by chance",
     "The error needs the sums at three radii: allow more time, or a larger radius.",
     at_least=True,
 )
 RIM_INFLUENCE = Criterion(
     "rim_influence",
-    "how far ln Z moves when the messages on the windows' rims are perturbed",
+    "how far ln Z moves when the windows' rims are perturbed; for ratios in one phase, any term",
     MAX_TRUSTED_ERROR,
     _PART_OF_THE_ERROR,
-    "The windows' rims still act on their centres (by {value:.2g} nats in all), so correlations "
+    "The windows' rims still act on their centres (by {value:.2g} nats), so correlations "
     'reach beyond the radius: allow more time, or try "trg", "boundary" or "annealed".',
 )
 WINDING_LOOPS = Criterion(

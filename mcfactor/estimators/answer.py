@@ -56,6 +56,8 @@ class Answer:
             return "refused" if self.refusal else "incomplete"
         log_z, _, log_error = self.estimate.z
         status = status_of(log_z, log_error, self.estimate.error_kind, not self.failed)
+        if status == "unresolved" and self.estimate.has_local_ratios:
+            return "ok"
         # The status also speaks for marginals and means, which a Z of 0 does not have.
         is_undefined = self.divides_by_z and status == "exact" and log_z == -math.inf
         return "unresolved" if is_undefined else status

@@ -102,6 +102,8 @@ class Estimate:
     # By observable.
     means: Ratios | None = None
     variances: Ratios | None = None
+    # Whether those ratios were found without dividing by Z, and so hold even if it is unresolved.
+    has_local_ratios: bool = False
     diagnostics: Diagnostics = Diagnostics()  # noqa: RUF009 (it is immutable)
 
     def with_exact_bins(

@@ -68,14 +68,14 @@ def _ratio_fields(estimate: Estimate) -> Row:
         f"{name}_{part}": values
         for name, ratios in named.items()
         if ratios
-        for part, values in _parts(ratios, estimate.z).items()
+        for part, values in _parts(ratios, estimate.z, estimate.has_local_ratios).items()
     }
 
 
-def _parts(ratios: Ratios, z: LogValue) -> Row:
+def _parts(ratios: Ratios, z: LogValue, is_local: bool) -> Row:
     is_unknown = np.isnan(ratios.values) | (z.log_abs == -math.inf)
     # A ratio whose denominator may be 0 has no bounded confidence region (Fieller, 1954).
-    is_bounded = is_resolved(z.log_abs, z.log_error) | (ratios.errors == 0)
+    is_bounded = is_local or is_resolved(z.log_abs, z.log_error) | (ratios.errors == 0)
     errors = np.where(is_bounded, ratios.errors, math.inf)
     parts = {"real": ratios.values.real, "imag": ratios.values.imag, "error": errors}
     return {part: np.where(is_unknown, math.nan, values) for part, values in parts.items()}

@@ -21,15 +21,18 @@ _LARGEST_LOG = 700.0
 class Total:
     """Z as the sum of the phases' parts. `shares` are those parts over Z."""
 
-    def __init__(self, mixture: Mixture) -> None:
+    def __init__(self, mixture: Mixture, wants_ratios: bool) -> None:
         self.phases, self._undecided = mixture.phases()
+        # Within one phase, marginals and means need each term to have converged, but not their sum.
+        self.is_local = wants_ratios and len(self.phases) == 1
         logs = np.array([each.outputs[0] for each in self.phases])
         with np.errstate(all="ignore"):
             parts = np.exp(logs - logs[0])
             self.log_z = complex(logs[0] + np.log(parts.sum()))
             self.shares = parts / parts.sum()
             left_out = np.array(mixture.log_left_out(self.phases)) - self.log_z.real
-        self._left_out = float(np.exp(np.minimum(left_out, _LARGEST_LOG)).sum())
+            left_out += self.is_local * self.phases[0].errors[0]
+        self._left_out = float(np.exp(np.fmin(left_out, _LARGEST_LOG)).sum())
         self._walls = mixture.wall_weight()
         errors = np.array([each.errors[0] for each in self.phases])
         # The relative error of each phase's part.
@@ -37,13 +40,14 @@ class Total:
         self._error = float(np.fmin(abs(self.shares) @ self._errors, 1e300)) + self._left_out
 
     def checks(self) -> list[Check]:
-        radius = self.phases[0].radius
+        leader = self.phases[0]
+        error = leader.term_error + self._walls + self._left_out if self.is_local else self._error
         return [
-            *sector_checks(self.phases, abs(self.shares)),
+            *sector_checks(self.phases, abs(self.shares), self.is_local),
             checks.UNDECIDED_SECTORS(self._undecided),
             checks.SECTORS_LEFT_OUT(self._left_out),
             checks.DOMAIN_WALLS(self._walls),
-            TRUNCATION_ERROR(self._error, level=f"radius {radius}", option="radius"),
+            TRUNCATION_ERROR(error, level=f"radius {leader.radius}", option="radius"),
         ]
 
     def estimate(self, is_complex: bool) -> Estimate:
@@ -52,7 +56,7 @@ class Total:
             phase = math.pi * (abs(phase) > math.pi / 2)
         z = LogValue(log_z, phase, log_z + math.log(self._error))
         diagnostics = Diagnostics(radius=self.phases[0].radius, sectors=len(self.phases))
-        return Estimate(z, "truncation", diagnostics=diagnostics)
+        return Estimate(z, "truncation", has_local_ratios=self.is_local, diagnostics=diagnostics)
 
     def moments(self) -> tuple[Ratios, Ratios]:
         """Means and variances. The latter include that between the phases."""
@@ -81,11 +85,15 @@ class Total:
         return Ratios(mean, np.nan_to_num(error, nan=math.inf, posinf=math.inf))
 
 
-def sector_checks(phases: Sequence[SectorSum], weights: np.ndarray) -> list[Check]:
-    """The checks that each phase's own sum must pass, in proportion to its weight."""
-    levels = min(math.inf if each.is_whole else len(each.history[0]) for each in phases)
+def sector_checks(
+    phases: Sequence[SectorSum], weights: np.ndarray, by_term: bool = False
+) -> list[Check]:
+    """The checks of the phases' own sums, in proportion to their weights; or of their terms."""
+    radii = min(checks.FEWEST_RADII if each.is_whole else len(each.history[0]) for each in phases)
+    rims = [each.terms.influence[:, 0].max() if by_term else each.influence for each in phases]
+    loops = [each.wound_term if by_term else each.wound[0] for each in phases]
     return [
-        checks.RADII(min(levels, 1e6)),
-        checks.RIM_INFLUENCE(weights @ [each.influence for each in phases]),
-        checks.WINDING_LOOPS(weights @ [each.wound[0] for each in phases]),
+        checks.RADII(radii),
+        checks.RIM_INFLUENCE(weights @ rims),
+        checks.WINDING_LOOPS(weights @ loops),
     ]

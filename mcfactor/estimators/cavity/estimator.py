@@ -70,7 +70,7 @@ class FiniteSum(CavityMethod):
         return np.concatenate([[MAX_TRUSTED_ERROR], of_means, of_variances])
 
     def current_answer(self) -> Answer:
-        total, graph = Total(self.mixture), self._simplified.graph
+        total, graph = Total(self.mixture, self.request.divides_by_z), self._simplified.graph
         estimate, checks = total.estimate(graph.is_complex), total.checks()
         is_complex = self.variants.entries.dtype.kind == "c"
         if self.request.wants_factor_marginals:
@@ -93,7 +93,8 @@ class FiniteSum(CavityMethod):
             if self.is_folded:
                 answer = self._with_folded_bound(answer)
                 estimate = answer.estimate or estimate
-            unsigned = Unsigned(estimate.z.log_abs, estimate.z.rel_error, answer.status)
+            status = answer.status if estimate.z.rel_error <= MAX_TRUSTED_ERROR else "unreliable"
+            unsigned = Unsigned(estimate.z.log_abs, estimate.z.rel_error, status)
             answer = replace(answer, estimate=replace(estimate, unsigned=unsigned))
         return answer
 
@@ -108,7 +109,7 @@ class FiniteSum(CavityMethod):
         entries = graph.entries[positions]
         scales = np.exp(self.variants.log_scales[np.repeat(graph.table_index, lengths)])
         units = np.where(entries == 0, scales, entries)
-        marginals = Ratios(values * (entries != 0), errors * (entries != 0))
+        marginals = Ratios(*(np.where(entries == 0, 0, each) for each in (values, errors)))
         gradients = Ratios(values / units, errors / abs(units))
         assert self._moments
         return self._moments.converted(replace(estimate, marginals=marginals, gradients=gradients))

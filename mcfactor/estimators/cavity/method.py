@@ -68,6 +68,7 @@ class CavityMethod(Method[int]):
             self.patches.unrolled_radius = int(2 * min(map(self.patches.widest_radius, folded)))
         self._trend, self._first = Trend(), FIRST_RADIUS
         self._is_stuck = False
+        self._ratio_target = max(request.tolerance or 0, request.abs_tolerance or 0)
         self.mixture: Mixture
         self.found: Sectors
 
@@ -128,11 +129,15 @@ class CavityMethod(Method[int]):
     def _pilot(self) -> Steps[None]:
         """Forecast from the centre that does best, and skip the radii that are far too small."""
         live, target = self.mixture.live, min(self.targets()[0], MAX_TRUSTED_ERROR)
+        if self.request.divides_by_z:  # each term then needs about the precision of a ratio
+            counts = live[0].source.centres(Kind.TERM, FIRST_RADIUS)[1]
+            target = counts.sum() * min(self._ratio_target, MAX_TRUSTED_ERROR)
         pilots = []
         for each in live[:1] + [each for each in live[1:] if not each.is_found]:
             pilots.append((yield from pilot(each.source, self._schedule, target)))
         trend, load = min(pilots, key=lambda each: each[0].radius_for(target))
         loads = [load._replace(windows=load.windows * len(live))]
+        loads += [loads[0]._replace(kind=self._ratios)] if self._ratios else []
         needed = trend.radius_for(target)
         self._trend = trend
         is_in_reach = self._schedule.work_between(1, needed, loads, self._plan_limit) < math.inf
@@ -179,9 +184,8 @@ class CavityMethod(Method[int]):
             patches.unrolled_radius = min(patches.unrolled_radius, level)
         # A sum that rivals remain for may yet have to take over their parts, in all its terms.
         is_alone = len(mixture.live) == 1
-        ratio_target = max(self.request.tolerance or 0, self.request.abs_tolerance or 0)
         for sector in mixture.live:
-            sector.settle(is_alone * self.targets(), is_alone * ratio_target)
+            sector.settle(is_alone * self.targets(), is_alone * self._ratio_target)
         return answer
 
     def _all_values(self) -> list[LocalValues]:
@@ -204,6 +208,8 @@ class CavityMethod(Method[int]):
         leader = self.mixture.leader
         error = leader.errors[0] if leader.errors[0] < math.inf else 4 * leader.influence
         trusted = math.log(error / MAX_TRUSTED_ERROR)
+        if self.request.divides_by_z and len(self.mixture.live) == 1:
+            trusted = math.log(np.fmin(leader.term_error, error) / MAX_TRUSTED_ERROR + 1e-300)
         if self.request.divides_by_z and outlook.log_excess < math.inf:
             return trusted, max(trusted, outlook.log_excess)
         return trusted, math.log(error / np.clip(self.targets()[0], 1e-300, MAX_TRUSTED_ERROR))

@@ -45,6 +45,7 @@ class SectorSum:
         self.outputs = self._outputs(variants.stencil, self._bethe)
         self.errors = self.truncation = np.full(len(self.outputs), math.inf)
         self.wound = np.zeros(len(self.outputs))  # what loops around periodic axes may add
+        self.wound_term = 0.0  # the most of that in one term of ln Z
         self.history: list[list[Truncation]] = [[] for _ in self.outputs]
         self._ratio_history: list[Truncation] = []
 
@@ -96,9 +97,16 @@ class SectorSum:
         self.add_winding()
 
     def add_winding(self) -> None:
-        self.wound = self.winding.weight(self.source.patches.seamless_axes(self.radius))
+        self.wound, largest = self.winding.weight(self.source.patches.seamless_axes(self.radius))
+        self.wound_term = float(largest[0])
         is_infinite = math.inf in self.source.patches.lattice.repeats
         self.errors = self.truncation + (0 if is_infinite else self.wound)
+
+    @property
+    def term_error(self) -> float:
+        """The error of the least certain term, if each has the share of it that its rim has."""
+        largest = float(self.terms.influence[:, 0].max())
+        return float(self.truncation[0] * largest / self.influence + self.wound_term)
 
     def ratio_errors(self) -> np.ndarray:
         """Each marginal's own evidence, with the margin that their total has called for."""

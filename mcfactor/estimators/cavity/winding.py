@@ -57,8 +57,8 @@ class Winding:
         self.radius = radius
 
     def weight(self, seamless: tuple[bool, ...]) -> np.ndarray:
-        """By output: the most that the loops around these axes are judged to add."""
-        weight = np.zeros(len(self._source.stencil))
+        """The most that loops around these axes add, by output: in all, and to any one term."""
+        weight = np.zeros((2, len(self._source.stencil)))
         if not any(seamless):
             return weight
         if not self.radius:
@@ -71,5 +71,6 @@ class Winding:
             # A loop of L steps is no heavier than two paths to a rim at L / 2 - 1.
             beyond = self._source.patches.widest_radius(axis) - self.radius
             power = min(max(beyond, 0) / max(1, self.radius - near), _MOST_POWER)
-            weight += self._counts[axis] @ (after * fall**power)
+            counts, influence = self._counts[axis], after * fall**power
+            weight += counts @ influence, influence[counts > 0].max(axis=0)
         return weight

@@ -118,6 +118,20 @@ def test_means_and_variances(periodic):
         assert (found[f"{name}_error"] <= most * abs(ours)).all()
 
 
+def test_a_mean_needs_no_resolved_z():
+    side, coupling = 200, 0.25 + 0.1j
+    graph = mc.ising((side, side), coupling, periodic=True)
+    energy = {"bond": [(scope, [[1, -1], [-1, 1]]) for scope, _ in graph.factors]}
+    result = mc.expect(graph, energy, "cavity", tolerance=2e-2, time_limit=600)
+    logs = [families.torus(40, 40, coupling + step).log_z for step in (-1e-5, 1e-5)]
+    truth = (logs[1] - logs[0]) / 2e-5 * (side / 40) ** 2
+    assert result.status == "ok"
+    assert result.rel_error > 1
+    assert (
+        abs(complex(result.mean_real.item(), result.mean_imag.item()) - truth) < result.mean_error
+    )
+
+
 def test_a_uniform_torus_costs_the_same_at_any_size():
     graphs = (mc.ising((side, side), 0.2 + 0.1j, periodic=True) for side in (40, 400))
     small, large = (
