@@ -40,7 +40,7 @@ POLARISATION = Criterion(
 )
 DENSE_SPREAD = Criterion(
     "dense_spread",
-    f"centred basis, over {DENSE_DEGREE} factors a variable: the relative spread times √keys",
+    f"over {DENSE_DEGREE} factors a variable, unless zeros prune the keys: the spread times √keys",
     0.15,
     "the calibration study's dense graphs, where many faint keys add up",
     "The graph is dense and strongly coupled, so much of Z may lie in keys that no path kept: "

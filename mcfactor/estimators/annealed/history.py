@@ -21,6 +21,7 @@ from mcfactor.estimators.annealed.population import Plan, Population
 from mcfactor.estimators.annealed.schedule import Schedule
 from mcfactor.estimators.annealed.stage import Stage, joined, pooled
 from mcfactor.estimators.protocol import Arrays, Stream, Task
+from mcfactor.statistics.means import LogValue, path_mean
 from mcfactor.statistics.status import RESOLVING_ERRORS
 
 # Below this spread of the paths' log weights, longer walks gain nothing over more of them.
@@ -70,6 +71,13 @@ class History:
     def sample_work(self) -> float:
         """The work of one more sample on every path."""
         return self.population.step_work / self.population.kernel.size * self.paths
+
+    def sum_over(self, cells: np.ndarray) -> LogValue:
+        """The sum over some cells, from the stages that count."""
+        recent = self.arrivals[-len(self.stages) :]
+        samples = np.array([[each.samples] for each in recent])
+        parts = np.array([each.log_parts(cells) for each in recent])
+        return path_mean(np.logaddexp.reduce(parts + np.log(samples / samples.sum())))
 
     @cached_property
     def log_owned_sum(self) -> float:

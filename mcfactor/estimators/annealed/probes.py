@@ -32,7 +32,7 @@ _SAME_WEIGHT = 1e-3
 # The uniform run covers a sector in which so many of its paths end, if its weights have settled.
 _VISITORS = 4
 # The weight that may go uncovered, over the error; and the errors by which a probe must be higher.
-_UNCOVERED_ERRORS, _GAP_ERRORS = 0.5, 3.0
+_UNCOVERED_ERRORS, _GAP_ERRORS = 0.5, 2.0
 _PROBE_GROWTH = 4
 # A lone sector is worth a cell only while it takes few bytes to tell who is in it.
 _LONE_CELL_VARIABLES = 8192
@@ -125,18 +125,18 @@ class Probes:
         for copies in self._copies:
             if copies[0] in cover.runs:
                 continue
-            mask, last = self._mask(copies), uniform.arrivals[-1]
+            mask, log_z = self._mask(copies), float(np.logaddexp.reduce(self._log_z[copies]))
             log_weight = float(np.logaddexp.reduce(weights[copies]))
             probe, has_rival = self._probes.get(int(copies[0])), True
             if cover.spread <= MAX_SPREAD:
-                if uniform.owned_spread <= MAX_SPREAD and last.visitors(mask) >= _VISITORS:
+                if _covers(uniform, mask, log_z):
                     continue
             elif _nucleates(uniform, mask):
                 has_rival = False
-            elif np.logaddexp.reduce(self._log_z[copies]) < uniform.log_generous_sum:
+            elif log_z < uniform.log_generous_sum:
                 continue  # longer paths come first, while they may yet reach the sector's weight
             if probe:
-                log_weight = _log_gap(probe, len(copies), last.sum_over(mask & has_rival))
+                log_weight = _log_gap(probe, len(copies), uniform.sum_over(mask & has_rival))
             found.append((log_weight, copies))
         return found
 
@@ -149,6 +149,17 @@ class Probes:
         population = CellPopulation.within(run.population, self._cells)
         stream = run.stream.child(purpose, cell)
         return replace(run, population=population, stream=stream, owned=self._mask([cell]))
+
+
+def _covers(uniform: History, cells: np.ndarray, log_z: float) -> bool:
+    """Whether enough settled paths end in these cells, and bring about the weight expected.
+
+    Paths that enter a sector late and seldom have a heavy tail: they fall short of its weight.
+    """
+    if uniform.owned_spread > MAX_SPREAD or uniform.arrivals[-1].visitors(cells) < _VISITORS:
+        return False
+    found = uniform.sum_over(cells)
+    return bool(log_z <= found.log_abs + math.log1p(_GAP_ERRORS * found.rel_error))
 
 
 def _nucleates(uniform: History, cells: np.ndarray) -> bool:

@@ -38,9 +38,10 @@ def checks_of(trial: Trial, earlier: Sequence[Trial], messages: Messages) -> lis
     ]
     if trial.candidate.basis == "centred":
         checks.append(criteria.POLARISATION(messages.polarisation))
-        # With many neighbours, countless faint keys can add up; the paths then agree, and err low.
-        if graph.arities[graph.arities > 1].sum() > criteria.DENSE_DEGREE * graph.variable_count:
-            checks.append(criteria.DENSE_SPREAD(trial.spread * math.sqrt(trial.keys)))
+    # With many neighbours, countless faint keys can add up; the paths then agree, and err low.
+    is_dense = graph.arities[graph.arities > 1].sum() > criteria.DENSE_DEGREE * graph.variable_count
+    if is_dense and (trial.candidate.basis == "centred" or not graph.has_zeros):
+        checks.append(criteria.DENSE_SPREAD(trial.spread * math.sqrt(trial.keys)))
     if trial.has_low_variance or not _is_noise_about_zero(trial, earlier):
         checks.append(criteria.RELATIVE_SPREAD(trial.spread))
     return checks + [check for pilot in earlier for check in _compared(trial, pilot)]

@@ -18,7 +18,7 @@ from mcfactor.transforms.sectors.mean_field import MeanFieldBound, entropy, magn
 from mcfactor.transforms.sectors.search import CALL_WORK, Search, State, Step
 
 _MOST_PATTERNS = 256
-_MEAN_FIELD_SWEEPS = 12
+_MEAN_FIELD_SWEEPS, _BRIEF_SWEEPS = 12, 2
 _SAME_WEIGHT = 0.05  # nats
 # The sweeps of the anneals of one step, and the least work that such a step is given.
 _ANNEAL_SWEEPS, _ANNEAL_WORK = (24, 2, 96), 2e-3
@@ -169,7 +169,11 @@ class UnsignedSearch(Search):
             return self._keep(state, end, row)
         origins = [] if start is None else [self._point_mass(start)]
         origins += [] if is_known else [self._feasible(end.beliefs)]
-        optimum, bound = max((self._mean_field(state, each) for each in origins), key=itemgetter(1))
+        # At a known sector, only the heaviest state is likely to raise the bound.
+        is_brief = is_known and not np.array_equal(start, state["best_state"])
+        sweeps = min(_BRIEF_SWEEPS if is_brief else _MEAN_FIELD_SWEEPS, self._most_sweeps // 2)
+        raised = (self._mean_field(state, each, sweeps) for each in origins)
+        optimum, bound = max(raised, key=itemgetter(1))
         if is_known or end.converged:
             # Mean field is a special case of Bethe's variational problem. Where it does better
             # than the messages, they have left the sector that they began in.
@@ -207,9 +211,8 @@ class UnsignedSearch(Search):
         most_probable = _most_probable(beliefs, self._belief_start)
         return self._point_mass(self._landscape.ascended(most_probable)[0])
 
-    def _mean_field(self, state: State, origin: np.ndarray) -> tuple[np.ndarray, float]:
-        sweeps = min(_MEAN_FIELD_SWEEPS, self._most_sweeps // 2)
-        optimum, bound, sweeps = self._bound.raised(origin, sweeps)
+    def _mean_field(self, state: State, origin: np.ndarray, most: int) -> tuple[np.ndarray, float]:
+        optimum, bound, sweeps = self._bound.raised(origin, most)
         self._spend(state, CALL_WORK + (sweeps + 1) * self._sweep_work / 2)
         return optimum, bound
 
