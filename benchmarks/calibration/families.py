@@ -11,6 +11,8 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.calibration.closed_forms import mean_field_log_z, torus_log_z
+from benchmarks.families import Model
+from benchmarks.hunt import planes
 
 CORPUS = Path(os.environ.get("MCFACTOR_SHARED", Path(__file__).parents[3] / "shared"), "corpus")
 CORPUS_FILES = (
@@ -42,7 +44,7 @@ THIRDS = np.exp(2j * np.pi * np.arange(3) / 3)
 class Family:
     description: str
     # From the number of the instance, and a generator that is seeded by it.
-    build: Callable[[int, np.random.Generator], mc.FactorGraph]
+    build: Callable[[int, np.random.Generator], mc.FactorGraph | Model]
     instances: int = 1
     # "easy": with a fair budget, nearly every run must be ok. "held out": never tuned on.
     role: str = ""
@@ -52,6 +54,8 @@ class Family:
     is_wide: bool = False
     # Multiplies the budgets, where samples are cheap and the usual budget would all be flagged.
     effort: float = 1
+    # If any are named, only these methods run on it.
+    methods: tuple[str, ...] = ()
 
 
 def _spin_glass(_: int, rng: np.random.Generator) -> mc.FactorGraph:
@@ -270,5 +274,11 @@ FAMILIES = {
         "the Z3 model on 3×3×3 at finite density", _clock, instances=3, role="held out"
     ),
 }
+FAMILIES["planar"] = Family(
+    "random planar models near transitions and zeros, as in the hunt",
+    lambda instance, rng: list(planes.BUILDERS.values())[instance % len(planes.BUILDERS)](rng),
+    instances=16 * len(planes.BUILDERS),
+    methods=("boundary",),
+)
 if not CORPUS.is_dir():
     del FAMILIES["corpus"]

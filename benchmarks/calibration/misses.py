@@ -22,7 +22,9 @@ def z_miss(result: xr.Dataset, truth: Truth) -> float:
     """The same for Z, whatever its status."""
     with np.errstate(invalid="ignore"):
         log_error = np.logaddexp(2 * result.log_abs_error.item(), 2 * truth.log_error) / 2
-    return float(_errors_apart(complex(result.log_z, result.phase), truth.log_z, log_error))
+    is_flipped = truth.up_to_sign and np.cos(result.phase.item() - truth.log_z.imag) < 0
+    log_z = complex(result.log_z, result.phase + np.pi * is_flipped)
+    return float(_errors_apart(log_z, truth.log_z, log_error))
 
 
 def bin_misses(result: xr.Dataset, truth: Truth) -> Iterator[tuple[str, np.ndarray]]:

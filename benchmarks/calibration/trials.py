@@ -36,6 +36,8 @@ class Method:
     call: str = "estimate"
 
     def runs_on(self, family: Family) -> int:
+        if family.methods:
+            return len(self.budgets) * family.instances * (self.estimator in family.methods)
         runs = self.wide_runs if family.is_wide else self.runs
         # Runs that draw nothing at random would only repeat each other.
         is_random = self.factor_samples or (family.is_wide and self.estimator == "auto")

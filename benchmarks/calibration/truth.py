@@ -10,6 +10,7 @@ import xarray as xr
 
 import mcfactor as mc
 from benchmarks.calibration.families import FAMILIES
+from benchmarks.families import Model
 
 _MAX_ENUMERATED = 2**17
 _KNOWN_ERROR = 1e-8
@@ -24,6 +25,8 @@ class Truth:
     log_unsigned: float = math.nan
     log_bins: np.ndarray | float = math.nan
     log_counts: np.ndarray | float = math.nan
+    # The closed form gives only Z squared.
+    up_to_sign: bool = False
 
 
 @cache
@@ -32,6 +35,10 @@ def truth_of(name: str, instance: int, seed: int) -> Truth:
     graph = family.build(
         instance, np.random.default_rng([seed, zlib.crc32(name.encode()), instance])
     )
+    if isinstance(graph, Model):
+        log_z = complex(graph.log_z)
+        log_error = log_z.real + math.log(1e-13 * abs(log_z))
+        return Truth(graph.graph(), log_z, log_error, up_to_sign=graph.up_to_sign)
     known = family.known_log_z and complex(family.known_log_z(instance))
     if family.is_wide:
         return Truth(graph, known, known.real + math.log(_KNOWN_ERROR))

@@ -8,7 +8,7 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.families import Model
-from benchmarks.hunt import graphs, grids, loops, tori
+from benchmarks.hunt import graphs, grids, loops, planes, tori
 from benchmarks.hunt.cases import Case
 
 
@@ -57,6 +57,7 @@ def _within(tolerance: float) -> dict[str, Any]:
 
 SMALL, GRID, WIDE = ("small",), ("small", "grid"), ("small", "wide")
 LATTICE, LOOPS = ("lattice",), ("loops",)
+PLANE = ("plane",)
 FAMILIES = {
     "mean-field-potts": Family(graphs.mean_field_potts, WIDE),
     "mean-field-blume-capel": Family(graphs.mean_field_blume_capel, WIDE),
@@ -88,6 +89,7 @@ FAMILIES = {
     "bottlenecks": Family(loops.bottlenecks, LOOPS),
     "warm-glasses": Family(loops.warm_glasses, LOOPS),
     "sparse-hypergraphs": Family(loops.sparse_hypergraphs, LOOPS),
+    **{name: Family(build, PLANE, 24) for name, build in planes.BUILDERS.items()},
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
     "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
@@ -101,7 +103,10 @@ METHODS = {
     "annealed means": Method("annealed", SMALL, (_sweeps(6e6),), "expect"),
     "frontier": Method("frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16})),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 3),
-    "boundary": Method("boundary", ("grid",), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
+    "boundary": Method("boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
+    "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=4),
+    "boundary marginals": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 4),
+    "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 6),
     "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(13), _bond(18))),
     "trg on grids": Method("trg", ("grid",), (_bond(12),), stride=2),
     "trg means": Method("trg", LATTICE, (_bond(10),), "expect", 3),

@@ -1,6 +1,5 @@
 """The runs on one model."""
 
-import math
 import time
 import warnings
 import zlib
@@ -76,10 +75,7 @@ def _outcome(trial: Trial, case: Case) -> Outcome:
         return outcome
     outcome.status, outcome.seconds = result.status.item(), time.process_time() - began
     if call == "estimate":
-        log_z, log_error = truth
-        if case.up_to_sign and math.cos(result.phase.item() - log_z.imag) < 0:
-            log_z += 1j * math.pi
-        truth = Truth(case.graph, log_z, log_error)
+        truth = Truth(case.graph, *truth, up_to_sign=case.up_to_sign)
         found = z_misses(result, truth)
         outcome.note_failures(result, truth)
     else:

@@ -2,11 +2,12 @@
 
 from mcfactor.checks.check import Criterion
 
-HIDDEN_STATES = Criterion(
-    "hidden_states",
-    "1 if conflicting tables can push the states that matter below a sweep's rounding",
-    0,
-    "a double holds 36 nats",
-    "The tables' entries span so many orders of magnitude, and conflict so strongly, that a "
-    'boundary contraction may drop the states that matter: try "exact" or "annealed".',
+DYNAMIC_RANGE = Criterion(
+    "dynamic_range",
+    "nats by which a heavy sector falls behind on some front, or a conflicting entry in its table",
+    500,
+    "a double underflows at 708, and one more table may take the rest",
+    "The weights on a front span so many orders of magnitude that a boundary contraction may drop "
+    'the states that matter: try "exact" or "annealed".',
+    remedy="method",
 )

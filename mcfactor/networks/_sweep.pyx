@@ -12,7 +12,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from mcfactor.graph.entries cimport number
-from mcfactor.networks.basis cimport factorise
+from mcfactor.networks.basis cimport Tally, factorise
 from mcfactor.networks.carry cimport (
     EMITTED, LOADED, Member, Shape, Site, Step, apply_factor, emit, emit_transposed, load,
     load_transposed, read_step, size_of,
@@ -48,7 +48,7 @@ cdef struct Sweep:
     void* basis
     void* gradient
     double* norms
-    double* discarded
+    Tally* tally
     int64_t buffer_size
     int bond
 
@@ -76,7 +76,7 @@ def advance(
     cdef number[::1] basis = state["basis"], gradient = state["gradient"]
     cdef number[:, ::1] buffers = state["buffers"], mantissas = state["mantissas"]
     cdef double[:, ::1] log_scales = state["log_scales"]
-    cdef double[::1] norms = state["norms"], discarded = state["discarded"]
+    cdef double[::1] norms = state["norms"], tally = state["tally"]
     cdef Cursor* at = <Cursor*>&cursor[0]
     cdef bint is_guided = guide.shape[0] > 0
     cdef Sweep sweep
@@ -84,7 +84,7 @@ def advance(
     sweep.sites, sweep.guide_sites = <Site*>&sites[0, 0], <Site*>&guide_sites[0, 0]
     sweep.tensors, sweep.entries, sweep.weights = &tensors[0], &entries[0], &weights[0]
     sweep.stack, sweep.buffers, sweep.basis = &stack[0], &buffers[0, 0], &basis[0]
-    sweep.norms, sweep.discarded, sweep.guide, sweep.gradient = &norms[0], &discarded[0], NULL, NULL
+    sweep.norms, sweep.tally, sweep.guide, sweep.gradient = &norms[0], <Tally*>&tally[0], NULL, NULL
     if is_guided:
         sweep.guide = &guide[0]
     if gradient.shape[0]:
@@ -269,7 +269,7 @@ cdef void truncate(Sweep* sweep, number* kind, int64_t states) noexcept nogil:
     kept = factorise(
         buffer(sweep, kind, at.carry.place), earlier * states, shape.states * shape.before,
         pop(sweep, kind, guide_rank), guide_rank, sweep.bond, basis,
-        buffer(sweep, kind, at.carry.place ^ 1), sweep.norms, sweep.discarded,
+        buffer(sweep, kind, at.carry.place ^ 1), sweep.norms, sweep.tally,
     )
     at.carry.place ^= 1
     shape.after = kept

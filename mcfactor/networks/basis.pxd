@@ -11,6 +11,12 @@ from mcfactor.networks.dense cimport (
     combine_rows, conjugate, multiply, normalise, overlaps, rescale, squared_norm, subtract_outer,
 )
 
+cdef struct Tally:
+    # The shares of the squared norm that were dropped.
+    double discarded
+    # The least power of two, zeros aside, of a matrix's product with one row of its guide.
+    double faintest
+
 
 cdef inline bint is_noise(double squared_rest, double squared_whole) noexcept nogil:
     return not squared_rest > 4e-30 * squared_whole
@@ -21,10 +27,7 @@ cdef inline bint orthonormalise(
 ) noexcept nogil:
     """Make row `kept` orthonormal to the rows before it, and tell whether anything was left."""
     cdef number* vector = basis + <Py_ssize_t>kept * length
-    cdef double whole, before, rest
-    normalise(vector, length)
-    whole = squared_norm(vector, length)
-    rest = whole
+    cdef double whole = squared_norm(vector, length), rest = whole, before
     while kept and rest:
         before = rest
         overlaps(basis, kept, length, vector, scratch)
@@ -57,13 +60,13 @@ cdef inline double column_norms(
 
 cdef inline int factorise(
     number* matrix, int rows, int columns, const number* guide, int guide_rows, int bond,
-    number* basis, number* coefficients, double* norms, double* discarded,
+    number* basis, number* coefficients, double* norms, Tally* tally,
 ) noexcept nogil:
     """Write matrix ≈ basis^H @ coefficients with at most `bond` orthonormal rows, and count them.
 
     The basis first spans matrix @ guide^T, so that this product is kept exactly. It is then filled
     up with the largest columns of the rest, as in a pivoted QR. `matrix` is left holding that rest,
-    and its share of the squared norm is added to `discarded`. `norms` has room for two rows.
+    and `norms` is scratch for two of its rows.
     """
     cdef int kept = 0, row, column, pivot, most = min(bond, rows, columns)
     cdef double* rests = norms + columns
@@ -78,6 +81,7 @@ cdef inline int factorise(
     for column in range(guide_rows):
         for row in range(rows):
             basis[kept * rows + row] = conjugate(basis[column * rows + row])
+        tally.faintest = min(tally.faintest, normalise(basis + kept * rows, rows))
         kept += orthonormalise(basis, kept, rows, coefficients)
         if kept == most:
             break
@@ -102,6 +106,7 @@ cdef inline int factorise(
         vector = basis + <Py_ssize_t>kept * rows
         for row in range(rows):
             vector[row] = conjugate(matrix[<Py_ssize_t>row * columns + pivot])
+        normalise(vector, rows)
         if not orthonormalise(basis, kept, rows, coefficients + <Py_ssize_t>kept * columns):
             break
         combine_rows(1, vector, matrix, rows, columns, 0, coefficients + <Py_ssize_t>kept * columns)
@@ -109,7 +114,7 @@ cdef inline int factorise(
         kept += 1
     if kept:
         if kept == bond and kept < min(rows, columns) and whole:
-            discarded[0] += rest / whole
+            tally.discarded += rest / whole
         return kept
     # The matrix is zero. Any unit vector keeps the state well formed.
     memset(basis, 0, rows * sizeof(number))

@@ -52,6 +52,8 @@ class Cycle:
     disagreement: float
     # The sums over the sites of the share of the squared norm that was dropped: inward, outward.
     discarded: np.ndarray
+    # ln of the smallest weight that a part of the inward guides had in a front.
+    log_faintest: float
     # If asked for: ∂ ln Z / ∂ entry, and the entry times that, laid out as in `entry_layout`.
     gradient: np.ndarray
     marginals: np.ndarray
@@ -139,7 +141,8 @@ class Contraction:
         return Cycle(
             complex(math.fsum(terms.real), math.fsum(terms.imag)) if is_finite else complex("nan"),
             float(np.nan_to_num(sum(changes), nan=math.inf, posinf=math.inf)),
-            np.array([state.pop("discarded"), sum(each["discarded"][0] for each in sweeps)]),
+            np.array([state.pop("discarded"), sum(each["tally"][0] for each in sweeps)]),
+            float(state.pop("log_faintest")),
             *gradients,
         )
 
@@ -160,7 +163,8 @@ class Contraction:
         emitted = self._programs[0].site_totals[0, : self._middle(0) + 1]
         middles = [guide.last(int(np.diff(emitted)[-1:].sum())) for guide in guides]
         state["is_outward"], state["log_middle"] = np.array(True), np.array(log_overlap(*middles))
-        state["discarded"] = np.array(sum(sweep["discarded"][0] for sweep in sweeps))
+        state["discarded"] = np.array(sum(sweep["tally"][0] for sweep in sweeps))
+        state["log_faintest"] = np.array(min(sweep["tally"][1] for sweep in sweeps) * math.log(2))
         size = int(entry_starts(self.graph)[-1]) if state["with_gradient"] else 0
         for half, sweep in enumerate(sweeps):
             state[f"log_norms_{half}"] = layer_logs(sweep)[0]

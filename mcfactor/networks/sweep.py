@@ -103,7 +103,8 @@ def begin_sweep(
         "basis": np.zeros(room.carry * bond**2, dtype),
         "norms": np.zeros(2 * room.carry * bond),
         "gradient": np.zeros(gradient_size, dtype),
-        "discarded": np.zeros(1),
+        # As in basis.pxd: what was discarded, and the faintest part of the guide.
+        "tally": np.zeros(2),
         # By layer: the factor taken out of the front after, and the layer's value between its
         # front before and the guide.
         "mantissas": np.ones((2, len(layers)), dtype),

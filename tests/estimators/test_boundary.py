@@ -204,6 +204,15 @@ def test_a_sector_that_the_whole_border_hides_is_kept(phase):
     assert result.log_z == pytest.approx(3 * 1104 - field.real.sum(), abs=1e-3)
 
 
+def test_a_sector_that_underflows_at_the_border_is_flagged():
+    # The two phases weigh the same, and the phase leaves Z without a lower bound.
+    field = np.full((30, 30), 40.0 + 0.001j)
+    field[1:-1, 1:-1] -= field.real.sum() / 28**2
+    result = boundary(mc.ising((30, 30), 120, field))
+    assert result.status == "unreliable"
+    assert "orders of magnitude" in result.reason.item()
+
+
 def test_the_ordered_phases_of_a_blume_capel_lattice_are_kept():
     graph, log_ground = misleading.blume_capel(64)
     result = boundary(graph, tolerance=0.05)
@@ -235,10 +244,10 @@ def test_no_overflow():
     assert_right(boundary(graph), *COMPLEX_15)
 
 
-@pytest.mark.parametrize(("strength", "least_ok"), [(1, 30), (3, 25), (20, 0), (100, 0)])
+@pytest.mark.parametrize(("strength", "least_ok"), [(1, 15), (3, 15), (20, 10), (100, 0)])
 def test_spin_glasses_are_right_or_flagged(strength, least_ok):
     rng, trusted = np.random.default_rng(strength), 0
-    for _ in range(30):
+    for _ in range(15):
         *couplings, fields = (rng.normal(0, strength, s) for s in ((7, 6), (8, 5), (8, 6)))
         result = boundary(mc.ising((8, 6), couplings, fields))
         if result.status != "unreliable":

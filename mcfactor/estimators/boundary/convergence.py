@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from mcfactor.checks.boundary import HIDDEN_STATES
+from mcfactor.checks.boundary import DYNAMIC_RANGE
 from mcfactor.checks.truncation import ROUNDING_ERROR, TRUNCATION_ERROR
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Diagnostics, Estimate
@@ -18,8 +17,8 @@ from mcfactor.statistics.means import LogValue
 
 # An error within this many times the tables' rounding cannot be made smaller.
 _NOISE = 4.0
-# Two entries this small hide a state below the rounding of a sweep from either side.
-_LOG_HIDDEN = -22.0
+# Entries peak at 1, so only a Z this far below that can be made of states with tiny entries.
+_LOG_SMALL = -5.0
 # Beyond this the cycles only differ, and their ratios say nothing of later ones.
 _HUGE = 1e6
 
@@ -53,10 +52,11 @@ def answer_of(cycles: Sequence[Arrays], history: Sequence[Truncation]) -> Answer
     error = truncation_error(history) if saturated or len(history) > 2 else math.inf
     error += EPSILON * np.nan_to_num(abs(log_z))  # a logarithm is only held to so many digits
     criterion = ROUNDING_ERROR if saturated else TRUNCATION_ERROR
+    # The first cycle's guide is the sectors.
+    log_least = float(cycles[0]["log_faintest"])
+    if (log_z - last["log_constant"]).real < _LOG_SMALL:
+        log_least = min(log_least, float(last["log_least"]))
     converged = criterion(error, level=f"bond dimension {bond}", option="bond")
-    # Entries peak at 1, so only so small a Z can be made of states that pay such a price.
-    is_small = (log_z - last["log_constant"]).real < _LOG_HIDDEN / 4
-    hidden = HIDDEN_STATES(last["log_least"] < _LOG_HIDDEN and is_small)
-    checks = [converged, replace(hidden, remedy="method") if converged.passed else hidden]
+    checks = [converged, DYNAMIC_RANGE(-log_least)]
     z = LogValue(log_z.real, math.remainder(log_z.imag, math.tau), log_z.real + math.log(error))
     return Answer(Estimate(z, "truncation", diagnostics=Diagnostics(bond=bond)), checks)
