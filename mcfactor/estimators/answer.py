@@ -33,6 +33,8 @@ class Answer:
     method: str = ""
     tried: str = ""
     refusal: str = ""
+    # What else to try, if the answer cannot be trusted.
+    advice: str = ""
     seconds: float = math.nan
 
     @cached_property

@@ -14,6 +14,7 @@ from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, FREE_PLANNING_BYTES,
 from mcfactor.estimators.sectors import SectorSearch, depth_after
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
+from mcfactor.graph.ragged import row_sums
 from mcfactor.transforms.dual import DualPlan, dual_may_help
 from mcfactor.transforms.sectors import Sectors, SignedSearch, UnsignedSearch
 from mcfactor.transforms.simplify import Simplified, simplify
@@ -23,6 +24,10 @@ DUAL_ROUNDING = 1e-15
 _LEAST_DUAL_ENTRY = 1e5 * DUAL_ROUNDING
 # The most that a search for sectors takes: of the work and the memory allowed, and in bytes.
 _SEARCH_WORK_SHARE, _SEARCH_MEMORY_SHARE, _SEARCH_MEMORY = 0.1, 0.25, 2e8
+_SEARCH_TOOLS = (
+    "Many factors are hard constraints: for a CNF formula try a model counter, such as Ganak, and "
+    "for a Bayesian network knowledge compilation or AND/OR search."
+)
 
 
 class Problem:
@@ -50,6 +55,16 @@ class Problem:
             return self._request.observables
         return tuple(map(self.simplified.restricted, self._request.observables))
 
+    @cached_property
+    def other_tools(self) -> str:
+        """A sentence on the kind of tool that suits the graph, if it is one of hard constraints."""
+        graph = self.simplified.graph
+        if not (graph.has_zeros and graph.is_nonnegative):
+            return ""
+        has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
+        joining = graph.table_index[graph.arities > 1]
+        return _SEARCH_TOOLS if 4 * has_zero[joining].sum() > len(joining) else ""
+
     def dual(self) -> Steps[Problem]:
         """The Fourier dual. Raises RefusedError unless it is affordable and promises to help."""
         return self.once("dual", self._dual)
@@ -75,22 +90,17 @@ class Problem:
     def unsigned_sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """The sectors of |f| and the lower bound. The more work is `spent`, the deeper they go."""
         self.found_unsigned = yield from self._searched("unsigned", spent)
-        if self._is_nonnegative:
+        if self.simplified.graph.is_nonnegative:
             self.found = self.found_unsigned
         return self.found_unsigned
 
     def sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """The same for f itself."""
         yield from self.unsigned_sectors(spent)
-        if not self._is_nonnegative:
+        if not self.simplified.graph.is_nonnegative:
             self.found = yield from self._searched("signed", spent)
         assert self.found
         return self.found
-
-    @cached_property
-    def _is_nonnegative(self) -> bool:
-        graph = self.simplified.graph
-        return not graph.is_complex and bool(graph.entries.min(initial=0) >= 0)
 
     def _searched(self, kind: str, spent: float) -> Steps[Sectors]:
         depth = 1

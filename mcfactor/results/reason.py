@@ -16,7 +16,7 @@ def reason_of(answer: Answer) -> str:
     if answer.estimate is None:
         return answer.refusal or _NO_ANSWER.get(answer.stopped_by, "")
     if answer.failed:
-        return _of_failures(answer)
+        return f"{_of_failures(answer)} {answer.advice}".strip()
     if answer.status == "exact":
         return "Nothing was sampled or truncated; the error is rounding."
     if answer.status == "ok":
@@ -24,7 +24,7 @@ def reason_of(answer: Answer) -> str:
     if answer.estimate.z.log_error == -math.inf:
         return "Z is exactly 0, so nothing can be divided by it: check the evidence."
     unresolved = "Z is within four errors of 0: use log_z_upper or the absolute error."
-    return f"{unresolved} {_how_to_resolve(answer)}".strip()
+    return " ".join(filter(None, [unresolved, _how_to_resolve(answer), answer.advice]))
 
 
 def work_to_resolve(answer: Answer) -> float:

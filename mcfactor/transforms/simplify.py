@@ -108,10 +108,8 @@ def simplify(graph: FlatGraph) -> Simplified:
     left = sizes - row_sums(start, domains.possible == 0)
     variable = row_of_each(start)
     places = np.flatnonzero(domains.possible & (left < sizes)[variable])
-    smaller = _restricted(graph, domains, start)
-    is_one = (np.diff(smaller.table_start) == 1) & (smaller.entries[smaller.table_start[:-1]] == 1)
     return Simplified(
-        _with_factors_only(smaller, np.flatnonzero(~is_one[smaller.table_index])),
+        _without_ones(_restricted(graph, domains, start)),
         sizes,
         np.flatnonzero(left > 1),
         starts_of(np.where(left < sizes, left, 0)),
@@ -129,7 +127,19 @@ def _possible_states(graph: FlatGraph) -> tuple[np.ndarray, np.ndarray | None]:
     return start, domains.possible if domains.prune(has_zero.view(np.uint8)) else None
 
 
-def _with_factors_only(graph: FlatGraph, factors: np.ndarray) -> FlatGraph:
+def without_idle_axes(graph: FlatGraph) -> FlatGraph:
+    """The same f, less one-state variables and each axis along which a table is constant."""
+    no_rows = np.zeros(graph.variable_count + 1, np.int64)
+    return _without_ones(_restricted(graph, Domains(graph, no_rows), no_rows))
+
+
+def _without_ones(graph: FlatGraph) -> FlatGraph:
+    is_one = (np.diff(graph.table_start) == 1) & (graph.entries[graph.table_start[:-1]] == 1)
+    return with_factors_only(graph, np.flatnonzero(~is_one[graph.table_index]))
+
+
+def with_factors_only(graph: FlatGraph, factors: np.ndarray) -> FlatGraph:
+    """The product of these factors, over all the variables."""
     scope_start, slots = take_rows(graph.scope_start, factors)
     tables, table_index = np.unique(graph.table_index[factors], return_inverse=True)
     table_start, positions = take_rows(graph.table_start, tables)

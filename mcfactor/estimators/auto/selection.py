@@ -45,7 +45,9 @@ def best_answer(
         answer = replace(answer, estimate=estimate)
     listed = [each for each in contenders if each is not winner or each.status != "exact"]
     tried = f"Chose {winner.name}, {_merit(winner)}. {history(listed)}".strip()
-    return replace(answer, method=winner.method, tried=tried)
+    # Where the sum is affordable, and only lost in rounding, no other tool does better.
+    advice = "" if winner.is_exact else problem.other_tools
+    return replace(answer, method=winner.method, tried=tried, advice=advice)
 
 
 def unsigned_error(contenders: Sequence[Contender], problem: Problem, request: Request) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate, Unsigned
 from mcfactor.estimators.exact import gradients, moments
@@ -17,15 +18,11 @@ from mcfactor.estimators.exact.network import (
     Network,
     OverBudgetError,
 )
-from mcfactor.estimators.exact.rounding import (
-    can_cancel,
-    checked_totals,
-    passes_for,
-    z_forecast,
-)
+from mcfactor.estimators.exact.reduced import reduced_z, reduction_of, with_reduced_bins
+from mcfactor.estimators.exact.rounding import contracted_z, plan_for_z, z_forecast
 from mcfactor.estimators.problem import Problem
-from mcfactor.estimators.protocol import Job, Steps, Stream, reporting
-from mcfactor.estimators.request import Request
+from mcfactor.estimators.protocol import Job, Stream, reporting
+from mcfactor.estimators.request import DEFAULT_TOLERANCE, Request
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.simplify import simplify
 
@@ -33,11 +30,21 @@ _FORECAST_STAKE = 2.0  # a forecast searches as if so many seconds were at stake
 
 
 def job(problem: Problem, request: Request) -> Job:
+    try:
+        return (yield from _sums(problem, request))
+    except OverBudgetError as refusal:
+        if advice := problem.other_tools:
+            raise RefusedError(f"{refusal}. {advice}") from None
+        raise
+
+
+def _sums(problem: Problem, request: Request) -> Job:
     work = request.work_limit if request.work_limit < math.inf else WORK_WITHOUT_LIMIT
     limits, simple = Limits(work, request.machine.memory), problem.simplified
     slots = len(simple.graph.scope_variables)
     yield from request.planning("the search for an elimination order", 60 * slots, 4e-7 * slots)
     own = network = Network(simple.graph, limits, request.stream.child("own"))
+    reduced = None
     if request.wants_marginals:
         estimate = yield from moments.marginals(simple, limits, request.stream)
     elif request.wants_factor_marginals:
@@ -47,18 +54,19 @@ def job(problem: Problem, request: Request) -> Job:
     else:
         network = _cheaper(own, problem.graph)
         has_bins = request.wants_bins and network is own
-        yield from _find_plan(network, bin_passes=has_bins * passes_for_bins(request.bins))
-        entries = network.graph.entries[:, None]
-        z = yield from checked_totals(network, entries, network.graph.log_scale)
-        estimate = Estimate(z.item(), "rounding")
-    if Answer(estimate).status == "exact" and not can_cancel(simple.graph.entries):
+        reduced = yield from reduced_z(network, request)
+        bin_passes = has_bins * passes_for_bins(request.bins)
+        estimate = reduced or Estimate((yield from contracted_z(network, bin_passes)), "rounding")
+    if simple.graph.is_nonnegative and Answer(estimate).status == "exact":
         estimate = replace(estimate, unsigned=Unsigned(estimate.z.log_abs, estimate.z.rel_error))
     if not request.wants_bins:
         return Answer(estimate)
-    if request.divides_by_z or network is not own:
-        own.spent = network.spent
+    own.spent = network.spent
+    if reduced and not passes_for_bins(request.bins):
+        return Answer((yield from with_reduced_bins(own, simple, request.bins, estimate)))
+    if request.divides_by_z or reduced or network is not own:
         try:
-            yield from reporting(_find_plan(own), Answer(estimate))
+            yield from reporting(plan_for_z(own), Answer(estimate))
         except OverBudgetError:
             return Answer(estimate)
     return Answer((yield from add_bins(own, simple, request.bins, estimate)))
@@ -68,8 +76,10 @@ def forecast(graph: FlatGraph, memory_limit: float) -> Forecast:
     """What Z alone costs after a short search; a longer one may find a cheaper plan."""
     limits = Limits(WORK_WITHOUT_LIMIT, memory_limit)
     network = _cheaper(Network(simplify(graph).graph, limits, Stream(0)), graph)
+    if reduction := reduction_of(network, DEFAULT_TOLERANCE):
+        network = reduction.network
     try:
-        outcome(_find_plan(network, _FORECAST_STAKE))
+        outcome(plan_for_z(network, _FORECAST_STAKE))
     except OverBudgetError as error:
         return error.forecast
     return z_forecast(network, network.graph.entries)
@@ -81,10 +91,3 @@ def _cheaper(own: Network, graph: FlatGraph) -> Network:
         return own
     other = replace(own, graph=simplify(graph.equivalent).graph, stream=own.stream.child("other"))
     return min(own, other, key=lambda each: each.order.term_bits)
-
-
-def _find_plan(
-    network: Network, most_at_stake: float = math.inf, bin_passes: float = 0
-) -> Steps[None]:
-    parts, passes = 1 + network.graph.is_complex, passes_for(network.graph.entries)
-    return network.find_plan(parts, passes, most_at_stake, bin_passes)

@@ -30,7 +30,7 @@ from mcfactor.statistics.means import LogValue
 # Where a pass over one graph takes longer than this, it gets one check instead of three; unless
 # that one shows an error large enough to matter.
 _EXPENSIVE_WORK = 0.005
-_NOTABLE_ERROR = 1e-9
+NOTABLE_ERROR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def checked_sums(
     runs = [(yield from network.sums("z", algebra, numbers, range(checks + 1), purpose))]
     checked = _checked(runs, is_complex)
     totals = checked.values[:, 0, : network.batch]
-    if checks == 1 and not (spread(totals) < _NOTABLE_ERROR * abs(totals[0])).all():
+    if checks == 1 and not (spread(totals) < NOTABLE_ERROR * abs(totals[0])).all():
         try:
             runs.append((yield from network.sums("z", algebra, numbers, (2, 3), purpose)))
         except OverBudgetError:
@@ -118,6 +118,20 @@ def checked_totals(
     coefficients = Wide(numbers.mantissa[None], numbers.exponent)
     checked = yield from checked_sums(network, coefficients, check_count(network, entries))
     return (yield from totals(network, entries, checked, log_scale))
+
+
+def plan_for_z(
+    network: Network, most_at_stake: float = math.inf, bin_passes: float = 0
+) -> Steps[None]:
+    parts, passes = 1 + network.graph.is_complex, passes_for(network.graph.entries)
+    return network.find_plan(parts, passes, most_at_stake, bin_passes)
+
+
+def contracted_z(network: Network, bin_passes: float = 0) -> Steps[LogValue]:
+    """Z of the network's own graph, by a plan that may also serve so many passes for bins."""
+    yield from plan_for_z(network, bin_passes=bin_passes)
+    graph = network.graph
+    return (yield from checked_totals(network, graph.entries[:, None], graph.log_scale)).item()
 
 
 def log_rounding(log_sum: np.ndarray, *log_constants: np.ndarray | float) -> np.ndarray:
