@@ -133,11 +133,15 @@ class FlatGraph:
         """A digest of the cardinalities and scopes alone."""
         return self._digest("", "cardinalities", "scope_start", "scope_variables")
 
+    @cached_property
+    def layout_key(self) -> str:
+        """A digest of where each factor's table lies in the entries."""
+        return self._digest("", "table_index", "table_start")
+
     @property
     def support_key(self) -> tuple[str, str, bytes]:
-        """That, and which entries of each factor are 0."""
-        layout = self._digest("", "table_index", "table_start")
-        return self.structure_key, layout, hashlib.sha256(self.entries == 0).digest()
+        """Those two, and which entries are 0."""
+        return self.structure_key, self.layout_key, hashlib.sha256(self.entries == 0).digest()
 
     def _digest(self, prefix: str, *names: str) -> str:
         digest = hashlib.sha256(prefix.encode())

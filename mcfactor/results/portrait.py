@@ -33,6 +33,8 @@ def plot_portrait(
     dims = result.log_z.dims
     if len(dims) != 2 or "estimator" in dims:
         raise InputError(f"a portrait needs a scan over two axes, not {dims}: select with .sel")
+    if any(result[dim].dtype.kind not in "iuf" for dim in dims):
+        raise InputError("a portrait needs axes of numbers, not of labels: select one with .sel")
     result = result.sortby(list(dims)).transpose(*reversed(dims))
     x, y = (result[dim].values for dim in dims)
     log_z, status = result.log_z.values, result.status.values

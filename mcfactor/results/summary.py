@@ -20,7 +20,7 @@ from mcfactor.results.rows import (
     variable_count,
 )
 
-_MAX_MARGINALS = 12
+_MAX_MARGINALS = _MAX_POINTS = 12
 _STOPS = {
     "samples": "spent its samples",
     "tolerance": "met the tolerance",
@@ -59,7 +59,25 @@ def _scan_section(name: str, row: xr.Dataset) -> Section:
     pairs = zip(values_of(row, "status"), values_of(row, "reason"), strict=False)
     failures = Counter(pair for pair in pairs if pair[0] in ("refused", "unreliable"))
     reasons = [f"{n:,} {status}: {reason}" for (status, reason), n in failures.most_common(1)]
-    return Section(name, aside=axes, sentences=reasons, tables=[[["status", "points"], *tally]])
+    tables = [[["status", "points"], *tally], _labelled_points(row)]
+    return Section(name, aside=axes, sentences=reasons, tables=list(filter(None, tables)))
+
+
+def _labelled_points(row: xr.Dataset) -> Table:
+    """The first few points of a scan whose axes all hold strings or integers."""
+    dims, log_z = scanned_dimensions(row), row["log_z"]
+    if any(dim not in row.coords or row[dim].dtype.kind == "f" for dim in dims):
+        return []
+    table = [[*dims, "ln |Z|", "status"]]
+    for point in range(min(log_z.size, _MAX_POINTS)):
+        part = row.isel(dict(zip(dims, np.unravel_index(point, log_z.shape), strict=True)))
+        value = number(part, "log_z")
+        written = _short(value, number(part, "rel_error")) if math.isfinite(value) else ""
+        labels = [text(part, dim) for dim in dims]
+        table.append([*labels, "-inf" if value == -math.inf else written, text(part, "status")])
+    if log_z.size > _MAX_POINTS:
+        table.append(["...", *[""] * len(dims), f"{log_z.size - _MAX_POINTS:,} more"])
+    return table
 
 
 def _z_facts(row: xr.Dataset) -> Table:

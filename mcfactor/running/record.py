@@ -63,7 +63,7 @@ def _feed(hasher: Any, value: Any) -> None:
         }
     if isinstance(value, Mapping):
         value = sorted(value.items(), key=lambda item: str(item[0]))
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufcU":
         hasher.update(f"{value.dtype.str}{value.shape}".encode())
         hasher.update(np.ascontiguousarray(value))
     elif isinstance(value, list | tuple):

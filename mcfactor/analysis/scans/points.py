@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, KeysView, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mcfactor.errors import InputError, RefusedError
 from mcfactor.formats.names import storable_names
@@ -110,17 +112,37 @@ def _checked_axis(name: Any, values: Any) -> np.ndarray:
     taken = {"estimator", "angle", *fields, *(dim for each in fields.values() for dim in each.dims)}
     if not isinstance(name, str) or name in taken:
         raise InputError(f"an axis needs a name that results do not use already, not {name!r}")
+    if isinstance(values, Mapping | KeysView):
+        values = list(values)
+    elif isinstance(values, xr.DataArray):
+        values = values.values
     try:
         array = np.array(values)
     except ValueError:
         array = np.array(None)
     if array.dtype.kind == "c":
         raise InputError(f"axis {name!r} is complex: scan its real and imaginary parts as two axes")
-    if array.ndim != 1 or not array.size or array.dtype.kind not in "iuf":
-        raise InputError(f"axis {name!r} must be a list of at least one real number")
+    is_list = array.ndim == 1 and array.size > 0
+    if is_list and array.dtype.kind in "OTU" and any(isinstance(each, str) for each in values):
+        return _checked_labels(name, list(values))
+    if not is_list or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"axis {name!r} must be a list of at least one real number or string: to scan other "
+            "things, such as evidence sets, give each a label and look it up in build"
+        )
     if not np.isfinite(array).all():
         raise InputError(f"axis {name!r} holds NaN or infinity")
     return array
+
+
+def _checked_labels(name: str, labels: list[Any]) -> np.ndarray:
+    for label in labels:
+        # NumPy would turn a number into a string, and drop a final null character.
+        if not isinstance(label, str) or "\0" in label:
+            raise InputError(f"axis {name!r} holds strings, so it cannot hold {label!r}")
+    if len(set(labels)) < len(labels):
+        raise InputError(f"axis {name!r} holds {Counter(labels).most_common(1)[0][0]!r} twice")
+    return np.array(labels)
 
 
 def _bytes(graph: FactorGraph) -> int:

@@ -19,7 +19,7 @@ from mcfactor.analysis.observables import (
     marginals,
     table_shapes,
 )
-from mcfactor.analysis.scans.batch import Batch
+from mcfactor.analysis.scans.batch import Batch, MarginalBatch
 from mcfactor.analysis.scans.function import launch_function
 from mcfactor.analysis.scans.jobs import PointJobs, Quantities
 from mcfactor.analysis.scans.points import Points, checked_axes
@@ -54,7 +54,8 @@ def scan(
         Takes a value of each axis by name, and returns a graph. It may be called more than once
         for a point.
     axes : mapping
-        A list of real values for each name. A complex parameter takes two axes.
+        For each name a list of real numbers, or of labels: strings or integers, such as the names
+        of evidence sets or the seeds of disorder. A complex parameter takes two axes.
     run : callable, default `estimate`
         `estimate`, `marginals`, `factor_marginals`, `expect`, or a function of your own from a
         graph to a dataset.
@@ -110,7 +111,7 @@ def start_scan(
     if "observables" in arguments and run in (estimate, marginals, factor_marginals):
         raise InputError("observables need run=expect")
     if run is estimate:
-        return _launch(points, check_arguments(**arguments))
+        return _launch(points, check_arguments(**arguments), batch_type=Batch)
     if run is marginals:
         return _launch_marginals(points, arguments)
     if run is factor_marginals:
@@ -135,7 +136,8 @@ def _launch_marginals(points: Points, arguments: dict[str, Any]) -> Run:
         }
         return {dim: first[dim] for dim in ("node", "state")} | larger if larger else first
 
-    return _launch(points, checked, MARGINAL_FIELDS, labels, lambda *_: {"wants_marginals": True})
+    wanted = {"wants_marginals": True}
+    return _launch(points, checked, MARGINAL_FIELDS, labels, lambda *_: wanted, MarginalBatch)
 
 
 def _launch_factor_marginals(points: Points, arguments: dict[str, Any]) -> Run:
@@ -191,11 +193,12 @@ def _launch(
     extra_fields: Mapping[str, Field] | None = None,
     labels: Callable[[list[Row]], Mapping[str, Any]] = lambda _: {},
     quantities: Quantities | None = None,
+    batch_type: type[Batch] | None = None,
 ) -> Run:
     bins = points.shared_bins(arguments)
     examples = [points.first(), *points.graphs([len(points) // 3, len(points) - 1])]
     graphs = [flat_of(graph) for _, graph in examples]
-    batch = None if quantities else Batch.of(graphs, arguments)
+    batch = batch_type.of(graphs, arguments) if batch_type else None
     jobs = PointJobs(points, arguments, bins, batch, quantities)
     axes = {**points.axes, "estimator": arguments.estimator}
     fields = FIELDS | dict(extra_fields or {})

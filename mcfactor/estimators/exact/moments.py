@@ -25,29 +25,39 @@ from mcfactor.graph.ragged import starts_of
 from mcfactor.statistics.means import LogValue
 from mcfactor.transforms.simplify import Simplified
 
-_PASSES = 3.5  # against Z's
+MARGINAL_PASSES = 3.5  # against Z's
 
 
 def marginals(simple: Simplified, limits: Limits, stream: Stream) -> Steps[Estimate]:
     """A pass for Z that keeps its tables, and one back through them."""
     graph, entries = simple.graph, simple.graph.entries[:, None]
     network = Network(graph, limits, stream)
-    yield from network.find_plan(1 + graph.is_complex, _PASSES * passes_for(entries))
+    yield from network.find_plan(1 + graph.is_complex, MARGINAL_PASSES * passes_for(entries))
+    z, (values, errors) = yield from batch_marginals(network, entries, graph.log_scale)
+    ratios = Ratios(simple.original_marginals(values[0]), simple.original_marginals(errors[0], 0))
+    return Estimate(z.item(), "rounding", marginals=ratios)
+
+
+def batch_marginals(
+    network: Network, entries: np.ndarray, log_scale: np.ndarray | float
+) -> Steps[tuple[LogValue, Ratios]]:
+    """Z by graph, and the marginals by graph, variable and state; `entries` by entry and graph."""
     numbers = widened(entries)
     coefficients = Wide(numbers.mantissa[None], numbers.exponent)
     checks = check_count(network, entries)
     checked = yield from checked_sums(network, coefficients, checks, "marginals")
 
     # A variable that is in no factor has one output, Z, which its states share.
-    outputs, sizes = network.structure.cardinalities[:, None], graph.cardinalities[:, None]
-    states = np.minimum(np.arange(sizes.max(initial=0)), outputs - 1)
+    outputs, sizes = network.structure.cardinalities[:, None], network.graph.cardinalities[:, None]
+    states = np.arange(sizes.max(initial=0))
+    places = 1 + starts_of(outputs[:, 0])[:-1, None] + np.minimum(states, outputs - 1)
+    sums = checked.values.reshape(len(checked.values), -1, network.batch).mT
+    exponent = checked.exponent.reshape(-1, network.batch).T
     with np.errstate(all="ignore"):
-        runs = _over_z(checked)[:, 0, 1:][:, starts_of(outputs[:, 0])[:-1, None] + states]
-        runs = runs * (outputs / sizes)
+        runs = shifted(sums / sums[..., :1], exponent - exponent[:, :1])[..., places]
+        runs = runs * np.where(states < sizes, outputs / sizes, np.nan)
         errors = spread(runs) + checked.rounding * abs(runs[0])
-    z = (yield from totals(network, entries, checked, graph.log_scale)).item()
-    ratios = Ratios(simple.original_marginals(runs[0]), simple.original_marginals(errors, 0))
-    return Estimate(z, "rounding", marginals=ratios)
+    return (yield from totals(network, entries, checked, log_scale)), Ratios(runs[0], errors)
 
 
 def expectations(problem: Problem, limits: Limits, stream: Stream) -> Steps[Estimate]:
@@ -83,7 +93,9 @@ def _moments(
     coefficients.mantissa[0, is_term], coefficients.exponent[is_term] = 1, 0
 
     network = Network(joint, limits, stream)
-    yield from network.find_plan(3 + 3 * joint.is_complex, _PASSES * passes_for(graph.entries))
+    yield from network.find_plan(
+        3 + 3 * joint.is_complex, MARGINAL_PASSES * passes_for(graph.entries)
+    )
     checked = yield from checked_sums(network, coefficients, check_count(network, graph.entries))
     largest = np.maximum.reduceat(np.append(abs(observed), 0), joint.table_start)[:-1]
     bound = largest @ joint.table_uses  # of |O|, against which its own terms cancel

@@ -215,7 +215,8 @@ class Network:
             for field in ("mantissa", "exponent")
         )
         roundings = routine.program.roundings * algebra.parts + routine.program.slices
-        return Sums(Wide(mantissas, exponents + exponent), UNIT_ROUNDOFF * roundings)
+        exponents.reshape(-1, self.batch)[:] += exponent  # the graph is an output's fastest axis
+        return Sums(Wide(mantissas, exponents), UNIT_ROUNDOFF * roundings)
 
 
 def _power_of_two(bits: float) -> float:

@@ -41,7 +41,7 @@ class Program:
     # Rows (variable, cardinality), and rows (input, variable, stride) by which slices move inputs.
     sliced: np.ndarray
     slice_strides: np.ndarray
-    # Rows (tensor, position in it): Z of each graph, then Z by variable and state, or ∂Z by entry.
+    # Rows (tensor, position in it): Z, then Z by variable and state, each by graph; or ∂Z by entry.
     outputs: np.ndarray
     # Rows (output, variable, state): the output counts only in the slices with that state.
     output_states: np.ndarray
@@ -73,10 +73,10 @@ def compile_program(
         tensors = np.append(tensors, np.where(by_variable < 0, total, by_variable))
     cofactors = compiler.cofactors() if purpose == "gradients" else None
     steps, costs, axis_start, axis_variable, axis_stride, offset = compiler.arrays(structure)
-    start = starts_of(cardinalities[variables])
+    start = starts_of(batch * np.append(1, cardinalities[variables[1:]]).astype(np.int64))
     row = row_of_each(start)
-    variables, states = variables[row], np.arange(len(row)) - start[row]
-    outputs = np.array([tensors[row], states * (sizes[variables] > 1)]).T
+    variables, (states, lanes) = variables[row], np.divmod(np.arange(len(row)) - start[row], batch)
+    outputs = np.array([tensors[row], batch * states * (sizes[variables] > 1) + lanes]).T
     fixed = np.flatnonzero(sizes[variables] < cardinalities[variables])
     output_states = np.array([fixed, variables[fixed], states[fixed]]).T
     if cofactors is not None:

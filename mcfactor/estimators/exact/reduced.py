@@ -23,7 +23,7 @@ from mcfactor.graph.flat import FlatGraph
 from mcfactor.statistics.means import LogValue
 from mcfactor.statistics.status import ErrorKind
 from mcfactor.transforms.orderings.orders import TERM_SECONDS
-from mcfactor.transforms.reduction import reduce, reduction_cost
+from mcfactor.transforms.reduction import may_reduce, reduce, reduction_cost
 from mcfactor.transforms.simplify import Simplified
 
 # A reduction is tried where the sum takes so many times as long, and used if it saves so many bits.
@@ -138,7 +138,8 @@ def _widened(z: LogValue, error: float, log_unsigned: float) -> LogValue:
 
 
 def _is_worth_reducing(network: Network) -> bool:
-    return network.order.term_bits > _bits_of(_COST_RATIO * reduction_cost(network.graph)[1])
+    least_bits = _bits_of(_COST_RATIO * reduction_cost(network.graph)[1])
+    return network.order.term_bits > least_bits and may_reduce(network.graph)
 
 
 def _bits_of(work: float) -> float:

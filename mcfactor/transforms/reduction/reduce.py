@@ -21,6 +21,14 @@ class Reduced(NamedTuple):
     error: float = 0.0
 
 
+def may_reduce(graph: FlatGraph) -> bool:
+    """False where no table has a zero and no variable is a leaf, as on most lattices."""
+    if graph.has_zeros:
+        return True
+    joined = graph.scope_variables[np.repeat(graph.arities > 1, graph.arities)]
+    return bool((np.bincount(joined) == 1).any())
+
+
 def reduction_cost(graph: FlatGraph) -> tuple[float, float]:
     """About the bytes and the core-seconds that `reduce` takes."""
     items = _items(graph)
