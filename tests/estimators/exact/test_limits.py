@@ -45,7 +45,7 @@ def test_bins_earn_a_longer_search_only_where_they_fit_the_limit():
 @pytest.mark.parametrize("shape", [(34, 34), (12, 12, 12), (200, 200)])
 def test_a_wide_graph_is_refused_before_any_round(shape):
     with pytest.raises(RefusedError, match=r"needs about \S+ core-seconds and \S+ GB \(width \d+"):
-        next(job_for(mc.grid(shape, COMPLEX), time_limit=60))
+        next(each for each in job_for(mc.grid(shape, COMPLEX), time_limit=60) if each.tasks)
 
 
 def test_slices_keep_within_the_memory_limit():
