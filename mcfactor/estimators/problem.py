@@ -28,6 +28,8 @@ _SEARCH_TOOLS = (
     "Many factors are hard constraints: for a CNF formula try a model counter, such as Ganak, and "
     "for a Bayesian network knowledge compilation or AND/OR search."
 )
+# The sweeps of a rough search's runs. A method outgrows it at this many times the usual search.
+_ROUGH_SWEEPS, _ROUGH_RATIO = 8, 100
 
 
 class Problem:
@@ -94,6 +96,19 @@ class Problem:
             self.found = self.found_unsigned
         return self.found_unsigned
 
+    def rough_sectors(self, spent: float = 0.0) -> Steps[Sectors]:
+        """`unsigned_sectors`, but with few sweeps a start until the work `spent` justifies more.
+
+        This serves for the bound and for rough beliefs. Where messages converge slowly or not at
+        all, it is many times cheaper, and may list one sector several times.
+        """
+        search = self._unsigned_search.search
+        if "unsigned 1" in self._results or spent > _ROUGH_RATIO * search.usual_work:
+            return (yield from self.unsigned_sectors(spent))
+        rough = yield from self.once("rough", partial(self._search, "rough", 1))
+        self.found_unsigned = self.found_unsigned or rough
+        return self.found_unsigned
+
     def sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """The same for f itself."""
         yield from self.unsigned_sectors(spent)
@@ -111,7 +126,9 @@ class Problem:
 
     def _search(self, kind: str, depth: int) -> Steps[Sectors]:
         stream, routine = self._request.stream.child("sectors", kind), self._unsigned_search
-        if kind == "signed":
+        if kind == "rough":
+            routine = SectorSearch(replace(routine.search, most_sweeps=_ROUGH_SWEEPS))
+        elif kind == "signed":
             # It starts from the sectors of |f|, so a deeper one is a new task.
             assert self.found_unsigned
             limits = routine.search.work_limit, routine.search.memory_limit

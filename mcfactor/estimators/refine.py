@@ -60,7 +60,7 @@ class Method(ABC, Generic[Level]):
         By default there are none where f has signs: the bound is on Σ|f|, and says nothing of Z.
         """
         if self.problem.has_one_phase:
-            yield from self.problem.unsigned_sectors(self.spent)
+            yield from self.problem.rough_sectors(self.spent)
 
     @abstractmethod
     def first_level(self) -> Level: ...

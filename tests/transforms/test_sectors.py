@@ -72,7 +72,9 @@ def test_an_ordered_phase_that_the_fields_oppose_is_found_in_any_gauge():
 
 def test_the_best_pattern_of_domains_is_put_together_from_several_starts():
     graph, log_z = misleading.wavy_strip()
-    assert 0 < log_z - sectors_of(graph).log_lower_bound < 1
+    for seed in range(3):
+        rough = UnsignedSearch(flat_of(graph), most_sweeps=8).run(seed)
+        assert 0 < log_z - rough.log_lower_bound < 1
 
 
 def test_a_planted_state_is_found_beside_the_liquid():

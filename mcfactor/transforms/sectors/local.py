@@ -61,16 +61,18 @@ class Landscape:
     def breadth_first(self, root: int) -> np.ndarray:
         return self._kernel().breadth_first(root)
 
-    def grown(self, first: int, with_fields: bool) -> np.ndarray:
+    def grown(self, first: int, with_fields: bool, with_couplings: bool = True) -> np.ndarray:
         """The pattern that spreads from a variable in state `first`.
 
         This is a ground state of any unfrustrated model, such as a sublattice of an
-        antiferromagnet. Without the one-variable factors, it is also one that they oppose.
+        antiferromagnet. Without the one-variable factors, it is also one that they oppose;
+        with those alone, it has the domains of a slowly varying field.
         """
         graph, kernel = self._graph, self._kernel()
         state, root = np.zeros(graph.variable_count, np.int32), int(graph.cardinalities.argmax())
         state[root] = first
-        unset = np.where((graph.arities > 1) | with_fields, graph.arities, -1).astype(np.int32)
+        is_used = np.where(graph.arities > 1, with_couplings, with_fields)
+        unset = np.where(is_used, graph.arities, -1).astype(np.int32)
         kernel.grow(state, kernel.breadth_first(root), unset)
         return state
 

@@ -28,7 +28,7 @@ _SLICE_WORK = 0.05
 _TOLERANCE = 1e-5
 # At the last sweep, slow messages pass with this tolerance if ln of the weight has hardly risen.
 _STEADY, _STEADY_RISE = 1e-3, 0.01
-_LEAST_SWEEPS, _USUAL_SWEEPS, _MOST_SWEEPS, _FIRST_LOOK = 4, 8, 256, 4
+_LEAST_SWEEPS, _USUAL_SWEEPS, _FIRST_LOOK = 4, 8, 4
 # A run that has taken this work ends if so many more rises like its last would leave it negligible.
 _PATIENT_WORK, _RISES = 2e-3, 3
 # Ends whose beliefs are all this close count as one.
@@ -52,12 +52,13 @@ class Search(ABC):
 
     The systematic starts come first, and stop once they have taken `work_limit` predicted
     core-seconds. Random starts follow for as long as the caller likes. The sectors that are kept
-    take up to about `memory_limit` bytes.
+    take up to about `memory_limit` bytes, and a run of belief propagation up to `most_sweeps`.
     """
 
     graph: FlatGraph
     work_limit: float = 5.0
     memory_limit: float = 2e8
+    most_sweeps: int = 256
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -201,7 +202,7 @@ class Search(ABC):
         is_light = end.log_z + _RISES * rise < self._log_floor(state)
         is_abandoned = is_light and done * self._sweep_work > _PATIENT_WORK
         state["last_log_z"][...] = end.log_z
-        is_last = done + sweeps >= self._most_sweeps
+        is_last = done + sweeps >= min(self.most_sweeps, self._affordable_sweeps)
         if is_last and not converged and rise < _STEADY_RISE:
             end = replace(end, converged=self._propagator.sweep(state["messages"], 2, _STEADY))
         if converged or is_known or is_abandoned or is_last:
@@ -249,9 +250,9 @@ class Search(ABC):
         return self._point_mass(states) + np.repeat(_FLOOR / sizes, sizes)
 
     @cached_property
-    def _most_sweeps(self) -> int:
+    def _affordable_sweeps(self) -> int:
         """No run takes more than a quarter of the limit."""
-        return int(np.clip(self.work_limit / 4 / self._sweep_work, _LEAST_SWEEPS, _MOST_SWEEPS))
+        return max(_LEAST_SWEEPS, int(self.work_limit / 4 / self._sweep_work))
 
     @cached_property
     def _sweep_work(self) -> float:

@@ -17,6 +17,8 @@ from mcfactor.transforms.sectors.local import Landscape
 from mcfactor.transforms.sectors.mean_field import MeanFieldBound, entropy, magnitudes
 from mcfactor.transforms.sectors.search import CALL_WORK, Search, State, Step
 
+# A pattern is one state everywhere, or grows under some of the factors.
+_KINDS = ("constant", "couplings", "all factors", "fields")
 _MOST_PATTERNS = 256
 _MEAN_FIELD_SWEEPS, _BRIEF_SWEEPS = 12, 2
 _SAME_WEIGHT = 0.05  # nats
@@ -73,10 +75,11 @@ class UnsignedSearch(Search):
         # Patterns are first only compared, which is far cheaper than passing messages.
         affordable = self.work_limit / 4 / (CALL_WORK + 8 * self._landscape.sweep_work)
         states = range(min(int(self.graph.cardinalities.max()), _MOST_PATTERNS))
-        patterns = [(kind, first) for kind in range(3) for first in states]
+        patterns = [(kind, first) for kind in _KINDS[:-1] for first in states]
         return [
             self._start_faintly,
             *(partial(self._compare, *each) for each in patterns[: max(2, int(affordable))]),
+            partial(self._compare, _KINDS[-1], 0),
             partial(self._anneal, _ANNEAL_SWEEPS[0]),
             self._start_from_best,
             *(partial(self._start_from_pattern, *each) for each in patterns),
@@ -93,16 +96,19 @@ class UnsignedSearch(Search):
         """A faint disturbance grows along the sweep into one domain; a strong one leaves many."""
         self._start_from(state, 1 + 0.01 * generator.random(self._belief_start[-1]))
 
-    def _pattern(self, kind: int, first: int) -> np.ndarray:
-        if kind == 0:
+    def _pattern(self, kind: str, first: int) -> np.ndarray:
+        if kind == "constant":
             return first % self.graph.cardinalities
-        return self._landscape.grown(first, with_fields=kind == 2)
+        return self._landscape.grown(first, kind != "couplings", kind != "fields")
 
-    def _compare(self, kind: int, first: int, state: State, _: np.random.Generator) -> None:
-        self._cross_with_best(state, self._pattern(kind, first))
+    def _compare(self, kind: str, first: int, state: State, _: np.random.Generator) -> None:
+        """Each pattern first takes those domains of the field that are worth their walls."""
+        self._spend(state, 2 * self._landscape.sweep_work)
+        pattern = self._pattern(kind, first)
+        self._cross_with_best(state, self._landscape.crossed(self._domains, pattern))
 
     def _start_from_pattern(
-        self, kind: int, first: int, state: State, _: np.random.Generator
+        self, kind: str, first: int, state: State, _: np.random.Generator
     ) -> None:
         self._spend(state, 2 * self._landscape.sweep_work)
         self._start_from_state(state, self._pattern(kind, first))
@@ -112,7 +118,7 @@ class UnsignedSearch(Search):
 
     def _anneal(self, sweeps: int, state: State, generator: np.random.Generator) -> None:
         landscape = self._landscape
-        sweeps = min(sweeps, self._most_sweeps)
+        sweeps = min(sweeps, self._affordable_sweeps)
         restarts = max(1, int(_ANNEAL_WORK / landscape.sweep_work / (sweeps + 3)))
         ends, work = landscape.annealed(generator, restarts, sweeps)
         self._spend(state, work)
@@ -171,7 +177,9 @@ class UnsignedSearch(Search):
         origins += [] if is_known else [self._feasible(end.beliefs)]
         # At a known sector, only the heaviest state is likely to raise the bound.
         is_brief = is_known and not np.array_equal(start, state["best_state"])
-        sweeps = min(_BRIEF_SWEEPS if is_brief else _MEAN_FIELD_SWEEPS, self._most_sweeps // 2)
+        sweeps = min(
+            _BRIEF_SWEEPS if is_brief else _MEAN_FIELD_SWEEPS, self._affordable_sweeps // 2
+        )
         raised = (self._mean_field(state, each, sweeps) for each in origins)
         optimum, bound = max(raised, key=itemgetter(1))
         if is_known or end.converged:
@@ -198,6 +206,7 @@ class UnsignedSearch(Search):
 
     def _deserves_retry(self, state: State, end: FixedPoint) -> bool:
         is_affordable = state["work"][0] < self.work_limit and not self._is_weak
+        is_affordable &= self.most_sweeps > _MEAN_FIELD_SWEEPS
         return is_affordable and end.log_z > self._log_floor(state)
 
     def _note_bound(self, state: State, row: int | None, optimum: np.ndarray, bound: float) -> None:
@@ -218,6 +227,10 @@ class UnsignedSearch(Search):
 
     def _log_lower_bound(self, state: State) -> float:
         return self._bound.of_mixture(state["optima"], state["bounds"])
+
+    @cached_property
+    def _domains(self) -> np.ndarray:
+        return self._landscape.ascended(self._pattern("fields", 0))[0]
 
     @cached_property
     def _landscape(self) -> Landscape:
