@@ -24,6 +24,7 @@ from qiskit import QuantumCircuit
 
 import mcfactor as mc
 from benchmarks.families import Model, shuffled
+from benchmarks.families.large_targets import LARGE_TARGETS
 from benchmarks.families.planar_targets import PLANAR_TARGETS
 
 SHARED = Path(os.environ.get("MCFACTOR_SHARED", Path(__file__).parents[2] / "shared"))
@@ -69,17 +70,20 @@ class Case:
 
 @dataclass
 class ClosedForm:
-    """A model that is built when its row is asked for, and run by "auto" in a random numbering."""
+    """A model that is built when its row is asked for; by default in a random numbering."""
 
     name: str
     build: Callable[[], Model]
     limit: float | None
+    estimator: str = "auto"
+    is_shuffled: bool = True
 
     def row(self) -> str:
-        model, limit = shuffled(self.build(), 1), self.limit or 0.1
+        model, limit = self.build(), self.limit or 0.1
+        model = shuffled(model, 1) if self.is_shuffled else model
         # The closed forms are sums of logarithms, which are rounded too.
         truth = model.log_z, 1e-14 * abs(model.log_z)
-        arguments = {"tolerance": self.limit or 0.01, "bins": False}
+        arguments = {"estimator": self.estimator, "tolerance": self.limit or 0.01, "bins": False}
         flags = {"up_to_sign": model.up_to_sign, "may_be_flagged": self.limit is None}
         return Case(self.name, model.graph, limit, *truth, arguments, **flags).row()
 
@@ -87,6 +91,11 @@ class ClosedForm:
 def planar_cases() -> Iterator[ClosedForm]:
     for name, target in PLANAR_TARGETS.items():
         yield ClosedForm(f"planar: {name}", *target)
+
+
+def large_cases() -> Iterator[ClosedForm]:
+    for name, target in LARGE_TARGETS.items():
+        yield ClosedForm(f"large: {name}", *target, is_shuffled=False)
 
 
 def by(estimator: str, case: Case, limit: float) -> Case:
@@ -186,7 +195,7 @@ def main(words: list[str]) -> None:
     print("| Model | Method | Status | Error | Limit | Errors from the truth | Seconds |")
     print("|---|---|---|---|---|---|---|")
     with_files = (lattice_cases, circuit_cases, corpus_cases) if SHARED.is_dir() else ()
-    for cases in (planar_cases, hard_cases, z3_cases, *with_files):
+    for cases in (planar_cases, large_cases, hard_cases, z3_cases, *with_files):
         for case in cases():
             if not words or any(word in case.name for word in words):
                 print(case.row(), flush=True)

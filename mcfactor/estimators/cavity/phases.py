@@ -126,7 +126,9 @@ def wall_weight(source: Source, other: np.ndarray, log_ratio: float, covered: in
         else:
             skipped = min(covered, layers // 2)
             walls[:skipped] = walls[layers - 1 - skipped :] = math.inf
-        weight += _slab_weight(_WALL_SHARE * walls, min(log_ratio, 0), is_ring)
+        weight += _slab_weight(
+            _WALL_SHARE * walls, float(np.fmin(log_ratio, 0).clip(-1e200)), is_ring
+        )
     return weight
 
 

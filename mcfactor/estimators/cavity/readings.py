@@ -14,6 +14,7 @@ from mcfactor.graph.ragged import take_rows
 
 # A ratio that a probe changes by more has lost all trace of its value.
 _SATURATED = 1.0
+_PROBE_ROUNDING = 1e-13  # of the change in one logarithm
 
 
 class Reading(NamedTuple):
@@ -58,7 +59,21 @@ def reading_of(windows: Windows, sums: np.ndarray, stencil: np.ndarray) -> Readi
     ceiling = _SATURATED * (abs(stencil).sum(axis=1) if logs.size else np.ones(1))
     ceiling[0] = _SATURATED
     linear, nonlinear = np.fmin(parts, ceiling).sum(axis=2) / max(1, parts.shape[2])
+    if logs.shape[1] > 1:
+        linear, nonlinear = (_with_mean_floor(each, ceiling) for each in (linear, nonlinear))
     return Reading(*(each[windows.index] for each in (values, linear, nonlinear, logs)))
+
+
+def _with_mean_floor(influence: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """What a term misses peaks where correlations are longest, and there its slope says nothing.
+
+    The geometric mean of its size and its curvature is the slope's natural size.
+    """
+    count = len(scales) // 2
+    means, variances = influence[:, 1 : 1 + count], influence[:, 1 + count :]
+    curvatures = np.maximum(variances - _PROBE_ROUNDING * scales[1 + count :], 0)
+    floors = np.sqrt(influence[:, :1] * curvatures)
+    return np.column_stack([influence[:, 0], np.maximum(means, floors), variances])
 
 
 def _tables(windows: Windows, width: int) -> np.ndarray:
