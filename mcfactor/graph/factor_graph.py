@@ -22,6 +22,7 @@ from mcfactor.graph.names import (
     variable_number,
     warn_of_numeric_names,
 )
+from mcfactor.graph.ragged import starts_of
 
 Variable = int | str
 Factor = tuple[Sequence[Variable], ArrayLike]
@@ -138,7 +139,7 @@ class FactorGraph:
         """
         if not isinstance(evidence, Mapping):
             raise InputError("evidence must be a mapping from variable to state")
-        indicators = []
+        observed, states = [], []
         for variable, state in evidence.items():
             number = variable_number(variable, self._flat.variable_count, self._numbering)
             size = int(self._flat.cardinalities[number])
@@ -148,12 +149,15 @@ class FactorGraph:
                     f"variable {variable!r} has {size:,} states and no factor, and evidence on it "
                     f"is limited to {_LONGEST_INDICATOR:,} states: give it cardinality 1 instead"
                 )
-            indicators.append(((number,), np.eye(1, size, position)[0]))
+            observed.append(number)
+            states.append(position)
         warn_of_numeric_names(evidence, self._numbering, stacklevel=2)
-        return self._times(flatten(self._flat.cardinalities, indicators)) if indicators else self
+        return self._times(_indicators(self._flat, observed, states)) if observed else self
 
     def _times(self, other: FlatGraph) -> FactorGraph:
-        return graph_of(self._flat.times(other), self._names, self._state_names)
+        product = graph_of(self._flat.times(other), state_names=self._state_names)
+        product._names = self._names  # which need no second check
+        return product
 
     @cached_property
     def _sizes(self) -> np.ndarray:
@@ -178,6 +182,15 @@ class FactorGraph:
         counts = {"variable": self._flat.variable_count, "factor": self._flat.factor_count}
         sizes = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
         return f"<FactorGraph: {sizes}, {'complex' if self._flat.is_complex else 'real'}>"
+
+
+def _indicators(graph: FlatGraph, variables: list[int], states: list[int]) -> FlatGraph:
+    """A factor on each of these variables, which is 1 at that state and 0 elsewhere."""
+    table_start, rows = starts_of(graph.cardinalities[variables]), np.arange(len(variables) + 1)
+    entries = np.zeros(table_start[-1])
+    entries[table_start[:-1] + states] = 1
+    scopes = rows, np.array(variables)
+    return FlatGraph(graph.cardinalities, *scopes, rows[:-1], table_start, entries)
 
 
 class _Factors(Sequence):

@@ -90,7 +90,7 @@ def state_number(variable: Any, state: Any, size: int, names: Sequence[str]) -> 
         if str(state) in names:
             return names.index(str(state))
     elif 0 <= state < size:
-        label = _equal_label(state, names)
+        label = _equal_label(state, names) if names else None
         if label is not None and label != names[int(state)]:
             warnings.warn(
                 f"state {state} of variable {variable!r} was taken as a position, which is the "
