@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mcfactor.graph.bound import KnownBound
 from mcfactor.graph.ragged import first_equal_rows, row_of_each, starts_of, take_rows
 
 _FEW_TABLES = 16  # are compared one by one, sooner than the array calls can be set up
@@ -55,7 +56,19 @@ class FlatGraph:
             object.__setattr__(self, name, array)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FlatGraph, tuple(getattr(self, field.name) for field in fields(self))
+        arguments = tuple(getattr(self, field.name) for field in fields(self))
+        return FlatGraph, arguments, self.known_bound and {"_known_bound": self.known_bound}
+
+    @property
+    def known_bound(self) -> KnownBound | None:
+        """Where Z is known to lie. It is no field, so no digest or derived graph takes it over."""
+        return self.__dict__.get("_known_bound")
+
+    def bounded(self, bound: KnownBound) -> FlatGraph:
+        """The same graph, with a known bound on its Z."""
+        graph = replace(self)
+        graph.__dict__["_known_bound"] = bound
+        return graph
 
     @property
     def variable_count(self) -> int:
