@@ -13,6 +13,7 @@ from mcfactor.circuits.gates import (
     MAX_PAULI_QUBITS,
     PAULIS,
     Gate,
+    Unitary,
     commuting_paulis,
     light_cone,
     snapped,
@@ -82,7 +83,7 @@ def _grouped(gates: Sequence[Gate], terms: Sequence[Term]) -> list[list[Term]]:
 
     @cache
     def reach(qubit: int, operator: OneQubit) -> frozenset[int]:
-        cone = light_cone(gates, {qubit: commuting_paulis(_matrices(np.array(operator)))})
+        cone = light_cone(gates, {qubit: commuting_paulis(as_matrices(np.array(operator)))})
         return frozenset(_qubits(cone, [qubit]))
 
     reaches = [frozenset().union(*(reach(*each) for each in t.operators.items())) for t in terms]
@@ -103,7 +104,7 @@ def _part(gates: Sequence[Gate], group: list[Term], switched: bool) -> _Part:
         )
         for qubit in qubits
     }
-    masks = {qubit: commuting_paulis(_matrices(each)) for qubit, each in operators.items()}
+    masks = {qubit: commuting_paulis(as_matrices(each)) for qubit, each in operators.items()}
     return _Part(operators, light_cone(gates, masks))
 
 
@@ -144,7 +145,7 @@ def _add_pauli(network: Network, part: _Part, controls: Sequence[int]) -> None:
         for qubit in gate.qubits:
             if not network.is_open(qubit):
                 network.open(qubit, np.array(IDENTITY))
-        network.apply(gate.unitary.on_paulis, gate.qubits)
+        network.apply(gate.action.on_paulis, gate.qubits)
         for qubit in gate.qubits:
             if first_gate[qubit] is gate:
                 network.close(qubit, _PAULIS_IN_ZERO)
@@ -152,26 +153,54 @@ def _add_pauli(network: Network, part: _Part, controls: Sequence[int]) -> None:
 
 def _add_doubled(network: Network, part: _Part, controls: Sequence[int]) -> None:
     """Add the doubled form: the amplitude of U, then O, then U†."""
+    if not all(isinstance(gate.action, Unitary) for gate in part.gates):
+        _add_density(network, part, controls)
+        return
     qubits = _qubits(part.gates, part.operators)
     _run_forward(network, part.gates, qubits)
     for qubit, operator in part.operators.items():
-        network.apply(step_of(_matrices(operator), len(controls)), (qubit,), controls)
+        network.apply(step_of(as_matrices(operator), len(controls)), (qubit,), controls)
     for gate in reversed(part.gates):
-        network.apply(gate.unitary.backward, gate.qubits)
+        assert isinstance(gate.action, Unitary)
+        network.apply(gate.action.backward, gate.qubits)
     for qubit in qubits:
         network.close(qubit, _KETS[0])
+
+
+def _add_density(network: Network, part: _Part, controls: Sequence[int]) -> None:
+    """Add the doubled form of a noisy circuit, tr(O ρ).
+
+    Wire q is a qubit's row of ρ, and wire ~q its column. Only channels act on both.
+    """
+    qubits = _qubits(part.gates, part.operators)
+    for qubit in qubits:
+        network.open(qubit, _KETS[0])
+        network.open(~qubit, _KETS[0])
+    for rows, action in part.gates:
+        columns = [~qubit for qubit in rows]
+        if isinstance(action, Unitary):
+            network.apply(action.forward, rows)
+            network.apply(action.conjugate, columns)
+        else:
+            network.apply(action.on_density, [*rows, *columns])
+    for qubit, operator in part.operators.items():
+        network.apply(step_of(as_matrices(operator), len(controls)), (qubit,), controls)
+    for qubit in qubits:
+        network.join(qubit, ~qubit)
 
 
 def _run_forward(network: Network, gates: Sequence[Gate], qubits: Iterable[int]) -> None:
     for qubit in qubits:
         network.open(qubit, _KETS[0])
     for gate in gates:
-        network.apply(gate.unitary.forward, gate.qubits)
+        assert isinstance(gate.action, Unitary)
+        network.apply(gate.action.forward, gate.qubits)
 
 
 def _qubits(gates: Sequence[Gate], more: Iterable[int]) -> list[int]:
     return sorted({qubit for gate in gates for qubit in gate.qubits}.union(more))
 
 
-def _matrices(operators: np.ndarray) -> np.ndarray:
+def as_matrices(operators: np.ndarray) -> np.ndarray:
+    """2×2 matrices, from their parts along I, X, Y and Z."""
     return np.tensordot(operators, PAULIS, axes=1)

@@ -3,18 +3,23 @@
 The first of a gate's qubits is the most significant digit of its matrix's index.
 """
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mcfactor.circuits.network import Step, step_of
 
+if TYPE_CHECKING:
+    from mcfactor.circuits.channels import Channel
+
 MAX_GATES = 10**6
 MAX_MATRIX_QUBITS = 10
-# A gate on k qubits has a table of 16^k entries in the Pauli basis.
+# A gate or channel on k qubits has a table of 16^k entries in the Pauli basis.
 MAX_PAULI_QUBITS = 5
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -46,6 +51,10 @@ class Unitary:
         return step_of(self.matrix.reshape([2, 2] * self.qubit_count))
 
     @cached_property
+    def conjugate(self) -> Step:
+        return self.forward._replace(table=self.forward.table.conj())
+
+    @cached_property
     def backward(self) -> Step:
         return step_of(self.matrix.conj().T.reshape([2, 2] * self.qubit_count))
 
@@ -66,6 +75,10 @@ class Unitary:
             commuting_paulis(np.moveaxis(tensor, (axis, count + axis), (-2, -1)))
             for axis in range(count)
         )
+
+    def commuting_with_image(self, axis: int, mask: int) -> int:
+        """The Paulis on one qubit that commute with U† O U, given those that commute with O."""
+        return mask & self.commuting[axis]
 
 
 class _WidePreparation(Unitary):
@@ -90,7 +103,7 @@ def preparation(column: np.ndarray) -> Unitary:
 
 class Gate(NamedTuple):
     qubits: tuple[int, ...]
-    unitary: Unitary
+    action: Unitary | Channel
 
 
 def commuting_paulis(matrices: np.ndarray) -> int:
@@ -107,42 +120,46 @@ def light_cone(gates: Sequence[Gate], commuting: Mapping[int, int]) -> list[Gate
 
     `commuting` has, for each qubit that O acts on, the Paulis there that commute with it. A gate
     cancels if, on each qubit that both act on, both commute with some Pauli. So a layer of
-    diagonal gates widens the cone by one qubit, in whatever order it is listed.
+    diagonal gates widens the cone by one qubit, in whatever order it is listed. The same holds for
+    a channel's Kraus operators K, as Σ K† K = 1: it need not be unital.
     """
     masks = {qubit: mask for qubit, mask in commuting.items() if mask != ALL_PAULIS}
     kept = []
     for gate in reversed(gates):
         if masks.keys().isdisjoint(gate.qubits):
             continue
-        acting = [
-            (qubit, mask)
-            for qubit, mask in zip(gate.qubits, gate.unitary.commuting, strict=True)
-            if mask != ALL_PAULIS
-        ]
-        if any(qubit in masks and not masks[qubit] & mask for qubit, mask in acting):
+        own = zip(gate.qubits, gate.action.commuting, strict=True)
+        if any(mask != ALL_PAULIS and q in masks and not masks[q] & mask for q, mask in own):
             kept.append(gate)
-            masks.update({qubit: masks.get(qubit, ALL_PAULIS) & mask for qubit, mask in acting})
+            for axis, qubit in enumerate(gate.qubits):
+                mask = gate.action.commuting_with_image(axis, masks.pop(qubit, ALL_PAULIS))
+                if mask != ALL_PAULIS:
+                    masks[qubit] = mask
     return kept[::-1]
 
 
-def fused(operations: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> list[Gate]:
+def fused(operations: Iterable[tuple[tuple[int, ...], np.ndarray | Channel]]) -> list[Gate]:
     """Multiply out each run of gates on one qubit, and each run on one pair.
 
     A pair's run starts and ends with a two-qubit gate. That finds the diagonal gate in
-    cx·rz·cx, and keeps it apart from the rotations around it.
+    cx·rz·cx, and keeps it apart from the rotations around it. A channel ends a run: kept apart
+    from its gate, it widens a light cone less.
     """
-    blocks: list[tuple[tuple[int, ...], np.ndarray]] = []
+    blocks: list[tuple[tuple[int, ...], Any]] = []
     last_block: dict[int, int] = {}
     waiting: dict[int, np.ndarray] = {}
     run_length: Counter[int] = Counter()
     for qubits, matrix in operations:
         for qubit in qubits:
-            if run_length[qubit] == _LONGEST_RUN:
+            if run_length[qubit] == _LONGEST_RUN or not isinstance(matrix, np.ndarray):
                 if qubit in waiting:
                     blocks.append(((qubit,), waiting.pop(qubit)))
                 last_block.pop(qubit, None)
                 run_length[qubit] = 0
             run_length[qubit] += 1
+        if not isinstance(matrix, np.ndarray):
+            blocks.append((qubits, matrix))
+            continue
         if len(qubits) == 1:
             waiting[qubits[0]] = matrix @ waiting.get(qubits[0], PAULIS[0])
             continue
@@ -161,5 +178,7 @@ def fused(operations: Iterable[tuple[tuple[int, ...], np.ndarray]]) -> list[Gate
     unitaries: dict[bytes, Unitary] = {}
     return [
         Gate(qubits, unitaries.setdefault(matrix.tobytes(), Unitary(snapped(matrix))))
+        if isinstance(matrix, np.ndarray)
+        else Gate(qubits, matrix)
         for qubits, matrix in blocks
     ]

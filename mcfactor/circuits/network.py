@@ -85,5 +85,9 @@ class Network:
     def close(self, wire: int, vector: np.ndarray) -> None:
         self.factor((self._ends.pop(wire),), vector)
 
+    def join(self, wire: int, other: int) -> None:
+        """Close two wires on each other, which takes a trace."""
+        self.factor((self._ends.pop(wire), self._ends.pop(other)), np.eye(2))
+
     def flat(self) -> FlatGraph:
         return flatten(self._cardinalities, self._factors)

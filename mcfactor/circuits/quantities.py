@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from mcfactor.circuits.bounds import expectation_bound
 from mcfactor.circuits.forms import OneQubit, Term, amplitude_graph, expectation_graph
-from mcfactor.circuits.instructions import circuit_of
+from mcfactor.circuits.instructions import Circuit, circuit_of
 from mcfactor.errors import InputError, import_optional
+from mcfactor.graph.bound import KnownBound
 from mcfactor.graph.checks import numbers
 from mcfactor.graph.factor_graph import FactorGraph, graph_of
 
@@ -53,30 +56,36 @@ def amplitude(circuit: Any, bits: str, qubits: str | None = None) -> FactorGraph
     Raises
     ------
     InputError
-        For a mid-circuit measurement, a reset after a gate, a condition or an unbound
-        parameter.
+        For a noise channel, a mid-circuit measurement, a reset after a gate, a condition or an
+        unbound parameter.
     """
-    physical_count, gates, phase, outputs = circuit_of(circuit, qubits)
+    physical_count, gates, phase, outputs, _ = circuit_of(circuit, qubits, takes_channels=False)
     count = len(outputs)
     digits = bits.replace(" ", "") if isinstance(bits, str) else None
     if digits is None or len(digits) != count or digits.strip("01"):
         raise InputError(f"bits must be a string of {count} 0s and 1s, qubit 0 last, not {bits!r}")
     given = dict(zip(outputs, map(int, reversed(digits)), strict=True))
     by_qubit = [given.get(qubit, 0) for qubit in range(physical_count)]
-    return graph_of(amplitude_graph(gates, phase, by_qubit))
+    return graph_of(amplitude_graph(gates, phase, by_qubit).bounded(KnownBound("amplitude", -1, 1)))
 
 
-def probability(circuit: Any, outcome: Mapping[int, int], qubits: str | None = None) -> FactorGraph:
+def probability(
+    circuit: Any, outcome: Mapping[int, int], qubits: str | None = None, noise: Any = None
+) -> FactorGraph:
     """Build the graph whose Z is the probability of measuring these bits after U|0…0⟩.
 
     Parameters
     ----------
     circuit : qiskit.QuantumCircuit, str or path
-        As for `amplitude`.
+        As for `amplitude`. It may also hold Kraus channels, Aer's quantum errors, resets and
+        mid-circuit measurements, whose outcomes are averaged over.
     outcome : mapping
         A bit for each of some qubits, such as ``{0: 1, 3: 0}``. The others are summed over.
     qubits : {"physical", "virtual"}, optional
         As for `amplitude`.
+    noise : qiskit_aer.noise.NoiseModel, optional
+        Errors of gates, resets, delays and measurements, placed as Aer places them. Its qubits are
+        physical. Those of `outcome` are measured at the end, with their readout errors.
 
     Returns
     -------
@@ -86,25 +95,32 @@ def probability(circuit: Any, outcome: Mapping[int, int], qubits: str | None = N
     Raises
     ------
     InputError
-        As for `amplitude`.
+        For a condition, an unbound parameter, or noise that cannot be placed exactly.
     """
-    _, gates, _, outputs = circuit_of(circuit, qubits)
+    converted = circuit_of(circuit, qubits, takes_channels=True, noise=noise)
     if not isinstance(outcome, Mapping):
         raise InputError("the outcome must be a mapping from qubit to bit, such as {0: 1}")
-    return graph_of(expectation_graph(gates, [_product(outcome, _PROJECTORS, outputs)]))
+    terms = _as_measured([_product(outcome, _PROJECTORS, converted.outputs)], converted)
+    graph = expectation_graph(converted.gates, terms)
+    return graph_of(graph.bounded(KnownBound("probability", 0, 1)))
 
 
-def expectation(circuit: Any, observable: Any, qubits: str | None = None) -> FactorGraph:
+def expectation(
+    circuit: Any, observable: Any, qubits: str | None = None, noise: Any = None
+) -> FactorGraph:
     """Build the graph whose Z is the expectation ⟨0…0|U† O U|0…0⟩.
 
     Parameters
     ----------
     circuit : qiskit.QuantumCircuit, str or path
-        As for `amplitude`.
+        As for `probability`.
     observable : mapping, or Qiskit's SparsePauliOp or SparseObservable
         A Pauli for each of some qubits, such as ``{0: "X", 3: "Z"}``, or a sum of products.
     qubits : {"physical", "virtual"}, optional
         As for `amplitude`.
+    noise : qiskit_aer.noise.NoiseModel, optional
+        As for `probability`. Each term is measured at the end, with its qubits' readout errors,
+        after noiseless rotations into the Z basis.
 
     Returns
     -------
@@ -115,12 +131,26 @@ def expectation(circuit: Any, observable: Any, qubits: str | None = None) -> Fac
     Raises
     ------
     InputError
-        As for `amplitude`.
+        As for `probability`.
     """
-    _, gates, _, outputs = circuit_of(circuit, qubits)
+    converted = circuit_of(circuit, qubits, takes_channels=True, noise=noise)
     if isinstance(observable, Mapping):
-        return graph_of(expectation_graph(gates, [_product(observable, _LETTERS, outputs)]))
-    return graph_of(expectation_graph(gates, _terms(observable, outputs)))
+        terms = [_product(observable, _LETTERS, converted.outputs)]
+    else:
+        terms = _terms(observable, converted.outputs)
+    terms = _as_measured(terms, converted)
+    return graph_of(expectation_graph(converted.gates, terms).bounded(expectation_bound(terms)))
+
+
+def _as_measured(terms: list[Term], circuit: Circuit) -> list[Term]:
+    """The terms with the errors of their final measurements."""
+    if circuit.noise is None:
+        return terms
+    measured = cache(circuit.noise.as_measured)
+    return [
+        Term(coefficient, {qubit: measured(each, qubit) for qubit, each in operators.items()})
+        for coefficient, operators in terms
+    ]
 
 
 def _product(
