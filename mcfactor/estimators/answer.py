@@ -11,6 +11,7 @@ from typing import Literal
 from mcfactor.checks.check import Check
 from mcfactor.checks.shared import ERROR_BAR
 from mcfactor.estimators.estimate import Estimate
+from mcfactor.graph.bound import KnownBound
 from mcfactor.statistics.status import status_of
 
 StoppedBy = Literal["finished", "samples", "tolerance", "time", "user", "running"]
@@ -30,6 +31,7 @@ class Answer:
     # These are filled in by `refine`, the table of estimators, "auto" and the runner.
     stopped_by: StoppedBy = "finished"
     divides_by_z: bool = False
+    known_bound: KnownBound | None = None
     method: str = ""
     tried: str = ""
     refusal: str = ""

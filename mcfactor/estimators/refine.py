@@ -13,6 +13,7 @@ import numpy as np
 
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Estimate
+from mcfactor.estimators.known_bound import with_known_bound
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Arrays, Job, Result, Round, Steps, rewritten, with_rounds
 from mcfactor.estimators.request import Request
@@ -94,6 +95,7 @@ def refine(method: Method[Level]) -> Job:
     while level is not None:
         yield from _tracked(method, method.search_sectors())
         steps = rewritten(method.run(level), partial(with_lower_bound, problem=method.problem))
+        steps = rewritten(steps, partial(with_known_bound, graph=method.problem.graph))
         previous, answer = answer, (yield from _tracked(method, steps))
         if answer.estimate and answer.estimate.error_kind == "rounding":
             return answer

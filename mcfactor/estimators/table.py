@@ -7,6 +7,7 @@ from functools import partial
 from types import ModuleType
 from typing import Any
 
+from mcfactor.estimators.known_bound import with_known_bound
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, rewritten
 from mcfactor.estimators.request import Request
@@ -39,6 +40,7 @@ class Estimator:
     def job(self, problem: Problem, request: Request) -> Job:
         job = self._loaded().job(problem, request)
         job = rewritten(job, partial(with_sensible_value, problem=problem))
+        job = rewritten(job, partial(with_known_bound, graph=problem.graph))
         return rewritten(job, lambda answer: replace(answer, divides_by_z=request.divides_by_z))
 
     def _loaded(self) -> ModuleType:

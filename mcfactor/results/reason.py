@@ -3,6 +3,8 @@
 import math
 
 from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.request import DEFAULT_TOLERANCE
+from mcfactor.results.digits import rough
 from mcfactor.statistics.status import RESOLVING_ERRORS
 
 _NO_ANSWER = {
@@ -23,6 +25,8 @@ def reason_of(answer: Answer) -> str:
         return "The diagnostics passed, so the error bar can be trusted."
     if answer.estimate.z.log_error == -math.inf:
         return "Z is exactly 0, so nothing can be divided by it: check the evidence."
+    if near_zero := _of_small_value(answer):
+        return near_zero
     unresolved = "Z is within four errors of 0: use log_z_upper or the absolute error."
     return " ".join(filter(None, [unresolved, _how_to_resolve(answer), answer.advice]))
 
@@ -37,6 +41,23 @@ def work_to_resolve(answer: Answer) -> float:
         return math.nan
     errors = math.exp(estimate.z.log_abs - estimate.z.log_error)
     return answer.work * (((RESOLVING_ERRORS + 1) / errors) ** 2 - 1) if errors >= 2 else math.nan
+
+
+def _of_small_value(answer: Answer) -> str:
+    """For a value near 0 whose error meets the tolerance, or is small beside its known range."""
+    assert answer.estimate
+    bound, log_error = answer.known_bound, answer.estimate.z.log_error
+    if not (bound and bound.radius) or answer.divides_by_z:
+        return ""
+    is_small = log_error <= math.log(DEFAULT_TOLERANCE * (bound.upper - bound.lower))
+    if not (is_small or answer.stopped_by == "tolerance"):
+        return ""
+    sentence = (
+        f"The {bound.quantity} is near 0, with an absolute error of {rough(log_error)} on a range "
+        f"from {bound.lower:.4g} to {bound.upper:.4g}. That error can be trusted; only the "
+        "relative size is unresolved."
+    )
+    return sentence + " An abs_tolerance ends such a run sooner." * (answer.stopped_by == "time")
 
 
 def _of_failures(answer: Answer) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
+from mcfactor.checks.known_bound import KNOWN_BOUND
 from mcfactor.graph.bins import ZERO_BIN
 from mcfactor.results.digits import UNKNOWN, decimals_for, from_logs, rough, with_error
 from mcfactor.results.layout import Section, Summary, Table, laid_out
@@ -85,6 +86,9 @@ def _z_facts(row: xr.Dataset) -> Table:
     if math.isnan(log_z):
         return []
     facts = [["Z", from_logs(log_z, phase, number(row, "log_abs_error"))]]
+    if text(row, "status") == "unresolved" and _has_known_bound(row):
+        upper = number(row, "log_z_upper") + math.log(1.05)  # so that two digits never round down
+        return [*facts, ["|Z|", f"below {rough(upper)} (99 % limit)"]]
     if text(row, "status") == "unresolved":
         upper = np.ceil(100 * number(row, "log_z_upper")) / 100
         return [*facts, ["ln |Z|", f"below {upper:.2f} (99 % limit)"]]
@@ -95,6 +99,12 @@ def _z_facts(row: xr.Dataset) -> Table:
     if abs(phase) not in (0, math.pi):
         facts.append(["arg Z", f"{with_error(phase, rel_error)} rad"])
     return facts
+
+
+def _has_known_bound(row: xr.Dataset) -> bool:
+    """Whether Z is a quantity such as an expectation, of which the logarithm says little."""
+    values = dict(zip(values_of(row, "check"), values_of(row, "check_value"), strict=False))
+    return not math.isnan(values.get(KNOWN_BOUND.name, math.nan))
 
 
 def _unsigned_facts(row: xr.Dataset) -> Table:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
+from mcfactor.estimators.known_bound import with_known_bound
 from mcfactor.estimators.problem import DUAL_ROUNDING, Problem
 from mcfactor.estimators.protocol import Arrays, Job, Round, rewritten
 from mcfactor.estimators.request import Request
@@ -111,7 +112,8 @@ def _only_z(graph: FlatGraph, answer: Answer) -> Answer:
         # The dual's zeros come from cancellation in floating point, so they prove nothing.
         z = z._replace(log_error=_log_rounding_bound(graph))
     found = estimate.diagnostics._replace(log_z_unsigned_lower=math.nan, sectors=math.nan)
-    return replace(answer, estimate=replace(estimate, z=z, unsigned=None, diagnostics=found))
+    answer = replace(answer, estimate=replace(estimate, z=z, unsigned=None, diagnostics=found))
+    return with_known_bound(answer, graph)
 
 
 def _log_rounding_bound(graph: FlatGraph) -> float:

@@ -10,6 +10,7 @@ from mcfactor.checks.shared import METHODS_AGREE
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.estimate import Estimate, Unsigned, proved_zero
+from mcfactor.estimators.known_bound import excess
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.sectors import shortfall, with_lower_bound
@@ -23,12 +24,13 @@ def best_answer(
 ) -> Answer | None:
     """The most trusted answer; among those, one that has met the request; then the most precise.
 
-    One that the lower bound refutes comes last, however precise it claims to be.
+    One that a bound refutes comes last, however precise it claims to be.
     """
     contenders = [_held_to_bound(each, problem) for each in contenders]
     winner = min(
         (each for each in contenders if each.status in _RANKS),
         key=lambda each: (
+            excess(each.answer),
             shortfall(each.answer),
             _RANKS[each.status],
             not each.has_succeeded,
