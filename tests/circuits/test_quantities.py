@@ -188,7 +188,7 @@ def test_public_circuits(shared):
         path = shared / "corpus" / row["file"]
         if "refuse" in row:
             with pytest.raises(mc.InputError, match=row["refuse"]):
-                mc.circuits.probability(path, {0: 1})
+                mc.circuits.amplitude(path, "0" * (row["qubits"] or 1))
         elif "amplitudes" in row and path.stat().st_size < 12_000:
             for bits, parts in row["amplitudes"].items():
                 value = z(mc.circuits.amplitude(path, bits))
