@@ -24,8 +24,8 @@ from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.estimators.request import Request
 from mcfactor.graph.bins import phase_bins
+from mcfactor.graph.entry_layout import entry_positions, product_marginals
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
 from mcfactor.statistics.means import LogValue
 from mcfactor.transforms.sectors import Search, Sector, Sectors, entropy
 
@@ -193,17 +193,5 @@ def product_means(observables: Sequence[FlatGraph], beliefs: Sequence[np.ndarray
 
 def _product_mean(observable: FlatGraph, beliefs: np.ndarray) -> complex:
     """The mean over independent variables with these marginals."""
-    starts, positions = take_rows(observable.table_start, observable.table_index)
-    terms, factor = observable.entries[positions] + 0j, row_of_each(starts)
-    index, belief_start = (
-        np.arange(len(terms)) - starts[factor],
-        starts_of(observable.cardinalities),
-    )
-    for from_last in range(1, observable.arities.max(initial=0) + 1):
-        has_axis = observable.arities[factor] >= from_last
-        variables = observable.scope_variables[
-            observable.scope_start[factor[has_axis] + 1] - from_last
-        ]
-        index[has_axis], states = np.divmod(index[has_axis], observable.cardinalities[variables])
-        terms[has_axis] *= beliefs[belief_start[variables] + states]
-    return complex(terms.sum())
+    values = observable.entries[entry_positions(observable)]
+    return complex((values * product_marginals(observable, beliefs)).sum())

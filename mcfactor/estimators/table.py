@@ -101,6 +101,7 @@ ESTIMATORS = {
         "Anneals a population toward |f|; for any size, where the sign is mild.",
         takes_samples=True,
         gives_marginals=True,
+        gives_factor_marginals=True,
         gives_expectations=True,
         gives_bins=True,
         contends=True,

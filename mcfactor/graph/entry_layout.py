@@ -41,14 +41,10 @@ def entry_states(
         yield entries, slots, states
 
 
-def variable_sums(graph: FlatGraph, by_entry: np.ndarray) -> np.ndarray:
-    """By variable and state, the sum over the entries of the variable's first factor."""
-    variables, sizes = graph.scope_variables, graph.cardinalities
-    is_first = np.zeros(len(variables), bool)
-    is_first[np.unique(variables, return_index=True)[1]] = True
-    sums = np.zeros((len(sizes), sizes.max(initial=0)), by_entry.dtype)
-    axes = entry_states(entry_starts(graph), graph.scope_start, sizes[variables])
-    for entries, slots, states in axes:
-        used = is_first[slots]
-        np.add.at(sums, (variables[slots[used]], states[used]), by_entry[entries[used]])
-    return sums
+def product_marginals(graph: FlatGraph, beliefs: np.ndarray) -> np.ndarray:
+    """Each entry's probability where the variables are independent, with these marginals."""
+    sizes, variables, starts = graph.cardinalities, graph.scope_variables, entry_starts(graph)
+    marginals, first_states = np.ones(starts[-1], beliefs.dtype), starts_of(sizes)[variables]
+    for entries, slots, states in entry_states(starts, graph.scope_start, sizes[variables]):
+        marginals[entries] *= beliefs[first_states[slots] + states]
+    return marginals

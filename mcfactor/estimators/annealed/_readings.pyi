@@ -1,5 +1,6 @@
 import numpy as np
 
+from mcfactor.estimators.annealed.population import Wanted
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.samplers._chains import Chains
 
@@ -12,7 +13,7 @@ class Readings:
         chains: Chains,
         state: dict[str, np.ndarray],
         bin_signs: np.ndarray | None,
-        state_start: np.ndarray,
+        wanted: Wanted,
         observables: Observables,
     ) -> None: ...
     def run(self, beta: float, readings: int, spacing: int) -> None: ...

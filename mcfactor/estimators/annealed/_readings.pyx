@@ -2,10 +2,20 @@
 
 from libc.math cimport INFINITY, M_PI, cos, sin
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 import numpy as np
 
 from mcfactor.samplers._chains cimport Chains
+
+
+cdef inline void add_axis(
+    int64_t *places, const int32_t *states, int64_t size, Py_ssize_t chains
+) noexcept nogil:
+    """Extend each chain's place in a table by a faster axis."""
+    cdef Py_ssize_t chain
+    for chain in range(chains):
+        places[chain] = places[chain] * size + states[chain]
 
 
 cdef class Observables:
@@ -35,7 +45,6 @@ cdef class Observables:
         double complex *values,
     ) noexcept nogil:
         cdef Py_ssize_t factor, slot, chain, variable
-        cdef int64_t size
         cdef const double complex *table
         for chain in range(chains):
             values[chain] = 0
@@ -44,9 +53,7 @@ cdef class Observables:
                 places[chain] = 0
             for slot in range(self.scope_start[factor], self.scope_start[factor + 1]):
                 variable = self.scope_variables[slot]
-                size = self.cardinalities[variable]
-                for chain in range(chains):
-                    places[chain] = places[chain] * size + states[variable * chains + chain]
+                add_axis(places, states + variable * chains, self.cardinalities[variable], chains)
             table = &self.entries[self.table_start[self.table_index[factor]]]
             for chain in range(chains):
                 values[chain] += table[places[chain]]
@@ -61,7 +68,9 @@ cdef class Readings:
     cdef bint reads_states
     # f / |f| in each exact bin; None for sectors.
     cdef const double complex[::1] bin_signs
-    cdef const int64_t[::1] state_start
+    # The scopes whose joint states are counted, and where each one's lie in `by_state`.
+    cdef const int64_t[::1] state_start, scope_start
+    cdef const int32_t[::1] scope_variables, cardinalities
     # The first axis is the path.
     cdef double[:, ::1] hits
     cdef double complex[:, ::1] by_bin, by_state, first_moments, second_moments
@@ -71,8 +80,10 @@ cdef class Readings:
     cdef int64_t[::1] places
     cdef int32_t[::1] states
 
-    def __init__(self, Chains chains, state, bin_signs, state_start, Observables observables):
-        self.chains, self.observables, self.state_start = chains, observables, state_start
+    def __init__(self, Chains chains, state, bin_signs, wanted, Observables observables):
+        self.chains, self.observables, self.state_start = chains, observables, wanted.state_start
+        self.scope_start, self.scope_variables = wanted.scopes
+        self.cardinalities = wanted.terms.cardinalities
         self.bin_signs = bin_signs
         self.hits = state["hits"]
         self.by_bin = state["by_bin"]
@@ -119,15 +130,20 @@ cdef class Readings:
                 self.by_bin[path, phase_bin] += self.signs[chain]
 
     cdef void read_states(self) noexcept nogil:
-        cdef Py_ssize_t variable, path, chain
-        cdef const int32_t *states
+        cdef Py_ssize_t scope, slot, variable, path, chain, chains = self.chains.size
+        cdef int64_t *places = &self.places[0]
         cdef double complex *sums
-        for variable in range(self.state_start.shape[0] - 1):
-            states = &self.states[variable * self.chains.size]
+        for scope in range(self.state_start.shape[0] - 1):
+            memset(places, 0, chains * sizeof(int64_t))
+            for slot in range(self.scope_start[scope], self.scope_start[scope + 1]):
+                variable = self.scope_variables[slot]
+                add_axis(
+                    places, &self.states[variable * chains], self.cardinalities[variable], chains
+                )
             for path in range(self.paths):
-                sums = &self.by_state[path, self.state_start[variable]]
+                sums = &self.by_state[path, self.state_start[scope]]
                 for chain in range(path * self.particles, (path + 1) * self.particles):
-                    sums[states[chain]] += self.signs[chain]
+                    sums[places[chain]] += self.signs[chain]
 
     cdef void read_observables(self) noexcept nogil:
         cdef Py_ssize_t observable, path, chain

@@ -21,6 +21,7 @@ from mcfactor.estimators.annealed.probes import Probes
 from mcfactor.estimators.annealed.schedule import Tempering, with_levelled_zeros
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import BinPaths, proved_zero
+from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, Round, Steps
 from mcfactor.estimators.refine import Method, Outlook, refine
@@ -72,6 +73,8 @@ class PopulationAnnealing(Method[int]):
         self._sampler = "gibbs" if request.sampler == "auto" else request.sampler
         self._is_weak = is_weak = mixes_provably(graph)
         wanted = Wanted.of(graph, request.bins, request.wants_marginals, self.problem.observables)
+        self._by_factor = FactorMoments(self.problem) if request.wants_factor_marginals else None
+        wanted = wanted.by_factor(graph) if self._by_factor else wanted
         sectors = yield from self.problem.unsigned_sectors()
         base = fitted_base(graph, sectors.principal.beliefs, WEAK_FLOOR) if is_weak else None
         population = self._population(wanted, base)
@@ -174,7 +177,7 @@ class PopulationAnnealing(Method[int]):
             estimate = with_bins(estimate, sums, self._counts, simplified, self._bin_paths)
         if request.divides_by_z:
             visitors = self._probes.visitors(self._cover) if self._probes else None
-            estimate = Moments(sums, visitors, self.problem).added_to(estimate)
+            estimate = Moments(sums, visitors, self.problem).added_to(estimate, self._by_factor)
         checks = [
             *self._cover.checks(),
             *(self._probes.checks(self._cover) if self._probes else ()),

@@ -12,8 +12,10 @@ import numpy as np
 
 from mcfactor.estimators.annealed.history import History
 from mcfactor.estimators.estimate import Estimate, Ratios
+from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.sectors import product_means
+from mcfactor.graph.entry_layout import entry_positions, product_marginals
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
 from mcfactor.statistics.means import jackknife, ratio
@@ -42,8 +44,10 @@ class Moments:
             # What one independent particle in a state that was never seen would add to a marginal.
             self._unseen = 1 / (self._sign * pool.independent_readings)
 
-    def added_to(self, estimate: Estimate) -> Estimate:
+    def added_to(self, estimate: Estimate, by_factor: FactorMoments | None) -> Estimate:
         with np.errstate(all="ignore"):
+            if by_factor:
+                return by_factor.converted(replace(estimate, marginals=self._factor_marginals()))
             if not self._problem.observables:
                 return replace(estimate, marginals=self._marginals())
             means, variances = self._expectations()
@@ -53,13 +57,24 @@ class Moments:
         return np.asarray(self._pool.relative_weights[0] * self._pool.means[name])
 
     def _marginals(self) -> Ratios:
+        values, errors = self._frequencies(np.array)
+        return Ratios(self._by_state(values, 1), self._by_state(errors, 0))
+
+    def _factor_marginals(self) -> Ratios:
+        graph = self._problem.simplified.graph
+        values, errors = self._frequencies(
+            lambda rows: np.array([product_marginals(graph, beliefs) for beliefs in rows])
+        )
+        return Ratios(values, np.where(graph.entries[entry_positions(graph)] == 0, 0, errors))
+
+    def _frequencies(self, means_under: Callable[[list[Any]], np.ndarray]) -> Ratios:
         values, errors = ratio(self._weighted("by_state"), self._z)
         # Where the moves are slow, rare states come in long runs. The errors tell how long: with n
         # independent readings, a marginal p has a variance of about p (1 - p) / (n sign²).
         variety = np.abs(values * (1 - values)).sum()
         one_run = _RUN_MARGIN * self._sign * (errors**2).sum() / variety if variety else 0.0
-        floors = max(self._unseen, one_run) + self._missed(np.array, values)
-        return Ratios(self._by_state(values, 1), self._by_state(np.hypot(errors, floors), 0))
+        floors = max(self._unseen, one_run) + self._missed(means_under, values)
+        return Ratios(values, np.hypot(errors, floors))
 
     def _expectations(self) -> tuple[Ratios, Ratios]:
         first, second = self._weighted("first_moments"), self._weighted("second_moments")

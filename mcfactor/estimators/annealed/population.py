@@ -14,6 +14,7 @@ from mcfactor.estimators.annealed._walk import Walk
 from mcfactor.estimators.annealed.schedule import Schedule, Tempering, segment_edges
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.bins import PhaseBins
+from mcfactor.graph.entry_layout import entry_starts
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of
 from mcfactor.lanes.streams import seeded_groups
@@ -59,6 +60,17 @@ class Wanted:
         )
 
     @property
+    def scopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of variables whose states `state_start` lays out: here one variable each."""
+        numbers = np.arange(len(self.state_start))
+        return numbers, numbers[:-1].astype(np.int32)
+
+    def by_factor(self, graph: FlatGraph) -> Wanted:
+        """The same, with the marginals of the factors' scopes."""
+        scopes = graph.scope_start, graph.scope_variables
+        return WantedByFactor(self.bins, entry_starts(graph), self.terms, self.term_start, scopes)
+
+    @property
     def has_moments(self) -> bool:
         return len(self.state_start) > 1 or len(self.term_start) > 1
 
@@ -74,6 +86,17 @@ class Wanted:
         slots = len(self.state_start) + len(self.terms.scope_variables)
         slots += self.has_moments * self.terms.variable_count
         return _SLOT_WORK * slots + (0 if self.bins.exact else _SINE_WORK)
+
+
+@dataclass(frozen=True, eq=False)
+class WantedByFactor(Wanted):
+    """A class of its own, since a further field would rename all stored tasks."""
+
+    factor_scopes: tuple[np.ndarray, np.ndarray]
+
+    @property
+    def scopes(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.factor_scopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +190,7 @@ class Population(Routine):
             if done[0] == planned[0]:
                 self.arrive(chains, state)
         if done[0] == planned[0]:
-            reader = Readings(chains, state, self._signs, self.wanted.state_start, self._terms)
+            reader = Readings(chains, state, self._signs, self.wanted, self._terms)
             reader.run(self.tempering.last_beta, readings, self.spacing)
             done[1] += readings
         return 1.0 if (done == planned).all() else float(done @ works / (planned @ works))

@@ -58,7 +58,7 @@ def job(problem: Problem, request: Request) -> Job:
         request = replace(request, tolerance=None, abs_tolerance=None)
     measurement = Measurement(graph)
     if request.wants_factor_marginals:
-        measurement = FactorMarginals(graph, FactorMoments(problem, request))
+        measurement = FactorMarginals(graph, FactorMoments(problem))
     elif request.wants_marginals:
         measurement = Marginals(graph, simplified)
     elif request.observables:

@@ -97,7 +97,7 @@ class FactorMarginals(Measurement):
         with np.errstate(all="ignore"):
             own = entry_errors([each * peaks for each in gradients], shared) / peaks
             # Truncation keeps what Z needs, not what a zero hides: the earlier change counts too.
-            own += np.abs(np.diff(gradients[:2], axis=0)).sum(axis=0)
+            own += np.abs(np.diff(gradients[:2], axis=0)).sum(axis=0) / _SAFETY
             gradient_errors = np.fmin(own, errors / sizes[entry_positions(graph)])
         found = Ratios(marginals[-1], errors), Ratios(gradients[-1], gradient_errors)
         return self.moments.converted(replace(estimate, marginals=found[0], gradients=found[1]))

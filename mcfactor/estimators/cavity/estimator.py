@@ -52,7 +52,7 @@ class FiniteSum(CavityMethod):
         lattice = lattice_of(variants.graph, may_fold=not request.wants_factor_marginals)
         ratios, self._moments = Kind.VARIABLE if request.wants_marginals else None, None
         if request.wants_factor_marginals:
-            ratios, self._moments = Kind.FACTOR, FactorMoments(problem, request)
+            ratios, self._moments = Kind.FACTOR, FactorMoments(problem)
         super().__init__(problem, request, lattice, variants, radius, ratios)
 
     def targets(self) -> np.ndarray:

@@ -46,7 +46,7 @@ def factor_marginals(problem: Problem, request: Request, limits: Limits) -> Step
             return (yield from backward_pass(whole))
     pruned = Network(simple.graph, limits, request.stream.child("pruned"))
     found = yield from backward_pass(pruned)
-    found = FactorMoments(problem, request).converted(found)
+    found = FactorMoments(problem).converted(found)
     if not is_cheap:
         whole.spent = pruned.spent
         with suppress(OverBudgetError):
