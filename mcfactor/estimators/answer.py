@@ -54,7 +54,7 @@ class Answer:
         """Whether a check has failed that no effort can make pass."""
         return any(check.remedy == "method" for check in self.failed)
 
-    @property
+    @cached_property
     def status(self) -> str:
         if self.estimate is None:
             return "refused" if self.refusal else "incomplete"

@@ -41,9 +41,13 @@ def result_dataset(
     rows = [{"variable_count": attributes.get("variable_count"), **each} for each in rows]
     variables = {}
     for name, (long_name, dims, missing) in fields.items():
-        shape = tuple([sizes[dim] for dim in dims])
-        values = _stacked([each.get(name) for each in rows], shape, missing)
-        stack = values.reshape(grid + shape)
+        if leading or dims:
+            shape = tuple([sizes[dim] for dim in dims])
+            stack = _stacked([each.get(name) for each in rows], shape, missing)
+            stack = stack.reshape(grid + shape)
+        else:  # most variables of most results, so it pays to be brief
+            value, dtype = rows[0].get(name), str if isinstance(missing, str) else float
+            stack = np.array(missing if value is None else value, dtype)
         variables[name] = Labelled(leading + dims, stack, {"long_name": long_name})
     meaning = "phase of the bin less phase_offset, in radians"
     return dataset(

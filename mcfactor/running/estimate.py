@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from contextvars import Context
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -14,15 +17,19 @@ from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.table import ESTIMATORS
+from mcfactor.graph.cache import PLANS
 from mcfactor.graph.factor_graph import FactorGraph, flat_of
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.results.dataset import result_dataset
 from mcfactor.results.fields import row_of
 from mcfactor.results.schema import FIELDS, Field
 from mcfactor.running.arguments import Arguments, check_arguments
+from mcfactor.running.blas import single_threaded_blas
 from mcfactor.running.job_state import JobState
 from mcfactor.running.record import digest
 from mcfactor.running.run import Run
+
+_SMALL_GRAPH, _QUICK_SECONDS = 10**5, 0.02
 
 
 def estimate(
@@ -143,8 +150,11 @@ def launch(
 ) -> Run:
     """Run each estimator on one graph. `quantities` are further fields of the requests."""
     bins = arguments.bins_of(graph)
+    may_begin_here = not (arguments.checkpoint or arguments.executor)
     jobs = [
-        _job_state(name, graph, replace(arguments.request(name, bins), **quantities))
+        _job_state(
+            name, graph, replace(arguments.request(name, bins), **quantities), may_begin_here
+        )
         for name in arguments.names
     ]
     axes, attributes = {"estimator": arguments.estimator}, arguments.attributes(graph)
@@ -153,12 +163,30 @@ def launch(
     def assemble(answers: list[Answer]) -> xr.Dataset:
         return result_dataset(list(map(row_of, answers)), axes, bins, attributes, fields, labels)
 
-    fingerprint = digest((graph.fingerprint, quantities))
+    fingerprint = digest((graph.fingerprint, quantities)) if arguments.checkpoint else ""
     return Run(jobs, assemble, arguments, fingerprint, isinstance(arguments.estimator, str))
 
 
-def _job_state(name: str, graph: FlatGraph, request: Request) -> JobState:
-    def job() -> Job:  # so that a job's import and first checks happen on the run's thread
-        return (yield from ESTIMATORS[name].job(Problem(graph, request), request))
+def _job_state(name: str, graph: FlatGraph, request: Request, may_begin_here: bool) -> JobState:
+    """An exact job that was quick on this structure before takes its first step on this thread.
 
-    return JobState(job(), request.time_limit, name)
+    That step is usually all of it, and handing it to a thread would add a third to its time.
+    """
+    is_small = len(graph.scope_variables) + len(graph.entries) < _SMALL_GRAPH
+    is_exact = name == "auto" or ESTIMATORS[name].is_exact
+    quick = is_small and is_exact and ("quick", graph.structure_key, name, request.divides_by_z)
+
+    def job() -> Job:  # so that a job's import and first checks happen on the run's thread
+        began = time.monotonic()
+        answer = yield from ESTIMATORS[name].job(Problem(graph, request), request)
+        if quick and not was_quick and time.monotonic() - began < _QUICK_SECONDS:
+            PLANS.put(quick, True)
+        return answer
+
+    state, was_quick = JobState(job(), request.time_limit, name), PLANS.get(quick)
+    if was_quick and may_begin_here:
+        # The state keeps a failure for the run to raise. An empty context is a new thread's: it
+        # leaves out the caller's `numpy.errstate`.
+        with suppress(Exception), single_threaded_blas():
+            Context().run(state.plan)
+    return state

@@ -189,6 +189,9 @@ class Run:
         if callable(report := arguments.progress):
             self._reporter = Reporter(lambda: report(self.result), self._ended)
             self._reporter.start()
+        if not (path or arguments.executor) and all(job.finished for job in self._jobs):
+            self._ended.set()
+            return
         _runs.add(self)
         threading.Thread(target=self._drive, name="mcfactor", daemon=True).start()
 

@@ -1,4 +1,7 @@
+import math
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -66,6 +69,28 @@ def test_a_plan_is_not_reused_under_a_smaller_memory_limit():
     PLANS.clear()
     mc.estimate(graph, "exact", bins=False)
     assert_same_bits(fresh, mc.estimate(graph, "exact", bins=False, memory_limit="300kB"))
+
+
+def test_a_quick_job_ends_on_the_calling_thread_as_it_would_on_its_own(monkeypatch):
+    monkeypatch.setattr(import_module("mcfactor.running.estimate"), "_QUICK_SECONDS", math.inf)
+    graph, threads = mc.grid((4, 4), [[1e-300, 1], [1, 0]]), []
+    sums = network.Network.sums
+
+    def watched(*arguments):
+        threads.append((threading.current_thread(), np.geterr()["over"]))
+        return sums(*arguments)
+
+    monkeypatch.setattr(network.Network, "sums", watched)
+    PLANS.clear()
+    with np.errstate(over="raise"):
+        assert_same_bits(*(mc.estimate(graph, bins=False) for _ in range(2)))
+    here = [(thread is threading.current_thread(), mode) for thread, mode in threads]
+    assert here == [(False, "warn"), (True, "warn")]
+
+    monkeypatch.setattr(network.Network, "sums", lambda *_: 1 / 0)
+    run = mc.start(graph)
+    with pytest.raises(ZeroDivisionError):
+        run.wait()
 
 
 def test_the_least_recently_used_values_go_beyond_either_bound():

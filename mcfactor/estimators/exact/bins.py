@@ -11,6 +11,7 @@ import numpy as np
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import Counts, Estimate, Unsigned
 from mcfactor.estimators.exact.algebra import cyclic, series
+from mcfactor.estimators.exact.driving import cached_steps
 from mcfactor.estimators.exact.network import Network, OverBudgetError, Sums
 from mcfactor.estimators.exact.rounding import log_rounding
 from mcfactor.estimators.exact.wide import Wide, magnitudes
@@ -67,13 +68,17 @@ def _counts(network: Network, simple: Simplified, bins: PhaseBins) -> Steps[Coun
         algebra = cyclic(count, graph.has_zeros)
         parts = np.where(graph.entries == 0, count, steps) == np.arange(algebra.parts)[:, None]
         ones = Wide(parts[..., None].astype(float), np.zeros((len(graph.entries), 1), np.int64))
-        logs, errors = _logs(network, (yield from network.sums("counts", algebra, ones)), 0)
+        sums = network.sums("counts", algebra, ones)
+        if count == 1:  # then only the zeros matter, which the graphs of a loop often share
+            key = "counts", graph.support_key, network.plan, network.limits, network.spent
+            sums = cached_steps(key, sums)
+        logs, errors = _logs(network, (yield from sums), 0)
     log_zeros = np.logaddexp.reduce(logs[count:], initial=simple.log_pruned_count)
     zeros_error = errors[count:].sum() + log_rounding(log_zeros)
     if not bins.exact:
         logs = errors = np.full(bins.count, math.nan)
-    logs, errors = (np.roll(each[: bins.count], constant) for each in (logs, errors))
-    return Counts(np.append(logs, log_zeros), np.append(errors, zeros_error))
+    places = (np.arange(bins.count) - constant) % bins.count
+    return Counts(np.append(logs[places], log_zeros), np.append(errors[places], zeros_error))
 
 
 def _logs(network: Network, sums: Sums, log_scale: float) -> tuple[np.ndarray, np.ndarray]:

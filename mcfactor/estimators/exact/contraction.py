@@ -41,7 +41,7 @@ class Contraction(Routine):
     @cached_property
     def _work_before(self) -> np.ndarray:
         """The work before each step of a slice, and last the slice's."""
-        return np.append(0, np.cumsum(self.program.costs @ self.algebra.prices(self.wide)))
+        return np.asarray(self.program.costs_before @ self.algebra.prices(self.wide))
 
     @cached_property
     def _shared_steps(self) -> np.ndarray:
@@ -161,7 +161,7 @@ class Contraction(Routine):
 
 def pass_work(program: Program, algebra: Algebra, wide: bool) -> float:
     """The work of one run over all slices."""
-    slice_work = float(program.costs.sum(axis=0) @ algebra.prices(wide)) + _SLICE_WORK
+    slice_work = float(program.costs_before[-1] @ algebra.prices(wide)) + _SLICE_WORK
     return program.slices * slice_work + _FRESH_BYTE_WORK * pass_memory(program, algebra, wide)
 
 

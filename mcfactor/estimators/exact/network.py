@@ -20,7 +20,13 @@ from mcfactor.estimators.exact.wide import ZERO_EXPONENT, Wide
 from mcfactor.estimators.protocol import Steps, Stream, Task
 from mcfactor.graph.cache import PLANS
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.transforms.orderings.orders import TERM_SECONDS, Order, quick_order, structure_of
+from mcfactor.transforms.orderings.orders import (
+    TERM_SECONDS,
+    Order,
+    Structure,
+    quick_order,
+    structure_of,
+)
 from mcfactor.transforms.orderings.plans import Plan, plan_of, tree_of_merges
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -87,7 +93,8 @@ class Network:
     _programs: dict[tuple[Plan, Purpose], Program] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.structure = structure_of(self.graph)
+        key = "structure", self.graph.structure_key
+        self.structure, self.log_lone_states = PLANS.cached(key, partial(_structure, self.graph))
         reach = _SEARCH_BITS if self.graph.factor_count < _LARGE_FACTORS else _LARGE_SEARCH_BITS
         self._hopeless_bits = math.log2(max(self.limits.work / TERM_SECONDS, 1)) + reach
 
@@ -95,11 +102,6 @@ class Network:
     def order(self) -> Order:
         key = "order", self.graph.structure_key, self._hopeless_bits
         return PLANS.cached(key, partial(quick_order, self.structure, self._hopeless_bits))
-
-    @cached_property
-    def log_lone_states(self) -> float:
-        """ln of the states of the variables that are in no factor, which passes leave out."""
-        return float(np.log(self.graph.cardinalities[self.structure.cardinalities == 1]).sum())
 
     def find_plan(
         self, parts: int, passes: float, most_at_stake: float = math.inf, optional_passes: float = 0
@@ -135,9 +137,10 @@ class Network:
         compute = partial(compile_program, graph, self.structure, plan, purpose, batch)
         program = PLANS.cached(("program", graph.structure_key, plan, purpose, batch), compute)
         # Graphs of one structure may share their tables in different ways.
-        offset = program.offset.copy()
-        offset[: program.inputs] = input_offsets(graph, batch)
-        return replace(program, offset=offset)
+        offsets = input_offsets(graph, batch)
+        if (offsets == program.offset[: program.inputs]).all():
+            return program
+        return replace(program, offset=np.append(offsets, program.offset[program.inputs :]))
 
     def forecast(
         self, program: Program, algebra: Algebra, wide: bool = False, runs: int = 1
@@ -217,6 +220,12 @@ class Network:
         roundings = routine.program.roundings * algebra.parts + routine.program.slices
         exponents.reshape(-1, self.batch)[:] += exponent  # the graph is an output's fastest axis
         return Sums(Wide(mantissas, exponents), UNIT_ROUNDOFF * roundings)
+
+
+def _structure(graph: FlatGraph) -> tuple[Structure, float]:
+    """With ln of the states of the variables that are in no factor, which passes leave out."""
+    structure = structure_of(graph)
+    return structure, float(np.log(graph.cardinalities[structure.cardinalities == 1]).sum())
 
 
 def _power_of_two(bits: float) -> float:

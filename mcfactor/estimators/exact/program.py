@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -49,6 +50,11 @@ class Program:
     @property
     def slices(self) -> int:
         return math.prod(self.sliced[:, 1].tolist())
+
+    @cached_property
+    def costs_before(self) -> np.ndarray:
+        """The costs before each step of a slice, and last the slice's."""
+        return np.concatenate([np.zeros((1, 4)), self.costs.cumsum(axis=0)])
 
     def slice_states(self, number: int) -> np.ndarray:
         """Each variable's state in a slice; 0 for those that are not sliced."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Plan:
     seconds: float  # of a real pass over all slices
     table_bits: float  # log2 of the entries of the largest table in a slice
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The most variables in a table that a merge makes, sliced ones included."""
         return int(np.diff(self.leg_start).max(initial=0))
