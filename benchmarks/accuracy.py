@@ -23,7 +23,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import mcfactor as mc
-from benchmarks.families import Model, shuffled
+from benchmarks.families import Model, curie_weiss, shuffled
 from benchmarks.families.large_targets import LARGE_TARGETS
 from benchmarks.families.planar_targets import PLANAR_TARGETS
 
@@ -96,6 +96,24 @@ def planar_cases() -> Iterator[ClosedForm]:
 def large_cases() -> Iterator[ClosedForm]:
     for name, target in LARGE_TARGETS.items():
         yield ClosedForm(f"large: {name}", *target, is_shuffled=False)
+
+
+def sector_cases() -> Iterator[ClosedForm | Case]:
+    yield ClosedForm(
+        "sectors: mean-field Potts, 60 spins", partial(curie_weiss, 60, 20, 6.6, 0), 0.02
+    )
+    spins = np.array([0, 1, -1])
+    potts = partial(mc.grid, (5, 5, 5), np.exp(1.12 * np.eye(20)), periodic=True)
+    blume_capel = partial(
+        mc.grid, (80, 80), np.exp(3 * np.outer(spins, spins)), np.exp(-5.9 * spins**2)
+    )
+    for name, graph, *truth in [
+        # By thermodynamic integration within an ordered phase, in another program.
+        ("periodic 5×5×5 Potts", potts, 426.455, 0.009),
+        # By boundary with the middle spin fixed; annealing within one phase gives 276.1 ± 0.15.
+        ("80×80 Blume–Capel", blume_capel, 276.319, 1e-3),
+    ]:
+        yield Case(f"sectors: {name}", graph, 0.01, *truth, {"bins": False})
 
 
 def by(estimator: str, case: Case, limit: float) -> Case:
@@ -195,7 +213,7 @@ def main(words: list[str]) -> None:
     print("| Model | Method | Status | Error | Limit | Errors from the truth | Seconds |")
     print("|---|---|---|---|---|---|---|")
     with_files = (lattice_cases, circuit_cases, corpus_cases) if SHARED.is_dir() else ()
-    for cases in (planar_cases, large_cases, hard_cases, z3_cases, *with_files):
+    for cases in (sector_cases, planar_cases, large_cases, hard_cases, z3_cases, *with_files):
         for case in cases():
             if not words or any(word in case.name for word in words):
                 print(case.row(), flush=True)
