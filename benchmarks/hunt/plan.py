@@ -101,7 +101,9 @@ METHODS = {
     "annealed": Method("annealed", SMALL, (_sweeps(1e6), _sweeps(8e6))),
     "annealed marginals": Method("annealed", SMALL, (_sweeps(6e6),), "marginals"),
     "annealed means": Method("annealed", SMALL, (_sweeps(6e6),), "expect"),
-    "frontier": Method("frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16}), stride=2),
+    "frontier": Method(
+        "frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16}), stride=2
+    ),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 6),
     "boundary": Method("boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
     "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=4),

@@ -37,13 +37,12 @@ class Cover:
     def sums(self) -> History:
         return self.total or self.runs[UNIFORM]
 
-    def with_runs(self, new: Mapping[int, History]) -> Cover:
-        """With runs for more cells. Earlier stages chose those, and so no longer count."""
+    def with_runs(self, runs: Mapping[int, History]) -> Cover:
+        """With these runs of sectors. Earlier stages chose them, and so no longer count."""
         uniform = self.runs[UNIFORM]
         assert uniform.owned is not None
-        owned = uniform.owned.copy()
-        owned[list(new)] = False
-        runs = {**self.runs, **new, UNIFORM: replace(uniform, owned=owned)}
+        owned = ~np.isin(np.arange(len(uniform.owned)), list(runs))
+        runs = {**runs, UNIFORM: replace(uniform, owned=owned)}
         return Cover(runs, replace(self.sums, stages=()))
 
     def samples_by_run(self, samples: int, rel_error: float) -> dict[int, int]:

@@ -24,7 +24,7 @@ from mcfactor.transforms.sectors import Sector
 
 _ROUNDING = 1e-13
 _RUN_MARGIN = 2.0
-# For the error of the Bethe sums, and for particles that share their ancestors.
+# For the error of the Bethe sum of a sector that no path has reached.
 _SECTOR_MARGIN = 2.0
 
 
@@ -109,10 +109,11 @@ class Moments:
             return 0.0
         log_sums = np.array([each.log_z for each in self._visitors])
         shares = np.exp(log_sums - np.logaddexp.reduce([each.log_z for each in sectors.points]))
-        is_visited = np.array(list(self._visitors.values())) > 0
-        chances = np.exp(-shares * is_visited * self._particles / _SECTOR_MARGIN)
+        # A weight that n paths have brought is good to 1 / √n, until nearly all paths bring some.
+        paths, visitors = len(self._z), np.array(list(self._visitors.values()))
+        errors = np.where(visitors, (1 - visitors / paths) / np.sqrt(visitors + 1), _SECTOR_MARGIN)
         jumps = np.abs(means_under([each.beliefs for each in self._visitors]) - values) ** power
-        return _SECTOR_MARGIN * np.nan_to_num(shares * np.sqrt(chances)) @ jumps / self._sign
+        return np.sqrt(np.nan_to_num(shares * errors) ** 2 @ jumps**2) / self._sign
 
     def _by_state(self, flat: np.ndarray, certain: float) -> np.ndarray:
         """Lay values out by the variables and states of the user's graph."""

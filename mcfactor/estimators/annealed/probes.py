@@ -57,6 +57,7 @@ class Probes:
         breaks = np.flatnonzero(-np.diff(self._log_z) > _SAME_WEIGHT) + 1
         self._copies = np.split(np.arange(len(self._rows)), breaks) if self._rows else []
         self._probes: dict[int, History] = {}
+        self._returned: set[int] = set()
 
     def first_cover(self, uniform: History) -> Cover:
         """The uniform run alone, which now also counts where its particles arrive."""
@@ -86,8 +87,27 @@ class Probes:
             if int(copies[0]) in self._probes
             for cell in copies
         ]
-        runs = {cell: _continued(probe, self._run_in(cell, "sector")) for cell, probe in needed}
-        return cover.with_runs(runs) if runs else cover
+        name = f"sector {cover.runs[UNIFORM].stage_count}"
+        runs = {cell: _continued(probe, self._run_in(cell, name)) for cell, probe in needed}
+        kept = {cell: run for cell, run in cover.runs.items() if cell != UNIFORM}
+        returned = [cell for copies in self._starved(cover) for cell in copies.tolist()]
+        self._returned.update(returned)
+        kept = {cell: run for cell, run in kept.items() if cell not in returned}
+        return cover.with_runs(kept | runs) if runs or returned else cover
+
+    def _starved(self, cover: Cover) -> Iterator[np.ndarray]:
+        """Copies in which the uniform run, having settled, finds more than their own runs do.
+
+        A fitted base can miss a part of its cell. The uniform run then takes the cell back, once.
+        """
+        uniform = cover.runs[UNIFORM]
+        for copies in self._copies:
+            if copies[0] not in cover.runs or copies[0] in self._returned:
+                continue
+            found = uniform.sum_over(self._mask(copies))
+            own = np.logaddexp.reduce([cover.runs[cell].log_owned_sum for cell in copies.tolist()])
+            if uniform.stages[-1].spread <= MAX_SPREAD and found.log_abs - own > found.rel_error:
+                yield copies
 
     def checks(self, cover: Cover) -> Iterator[Check]:
         whole = cover.sums.pool.unsigned
@@ -171,7 +191,8 @@ def _nucleates(uniform: History, cells: np.ndarray) -> bool:
     last, others = uniform.arrivals[-1], uniform.owned & ~cells
     stayed = (last.shares[:, others].sum(axis=1) > 0.5).sum()
     has_entered = last.visitors(cells) > 0
-    return bool(has_entered and stayed >= 2 * _VISITORS and last.spread_in(others) <= MAX_SPREAD)
+    agree = last.spread_in(others) <= min(MAX_SPREAD, uniform.owned_spread / 2)
+    return bool(has_entered and stayed >= 2 * _VISITORS and agree)
 
 
 def _next_samples(probe: History) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -69,8 +68,3 @@ class Sectors:
     def heavier_than(self, log_weight: float) -> tuple[Sector, ...]:
         """Those that may weigh more than this."""
         return tuple(each for each in self.points if each.log_upper > log_weight)
-
-    def log_weight_beside(self, *covered: Sector) -> float:
-        """ln of a generous estimate of the weight of all sectors but these."""
-        others = [each.log_upper for each in self.points if each not in covered]
-        return float(np.logaddexp.reduce(others, initial=-math.inf))
