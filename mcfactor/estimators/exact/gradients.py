@@ -60,7 +60,7 @@ def backward_pass(network: Network) -> Steps[Estimate]:
     yield from network.find_plan(1 + graph.is_complex, _PASSES * passes_for(entries))
     numbers = widened(entries)
     coefficients = Wide(numbers.mantissa[None], numbers.exponent)
-    checks = check_count(network, entries)
+    checks = check_count(network, entries, "gradients")
     checked = yield from checked_sums(network, coefficients, checks, "gradients")
     z = (yield from totals(network, entries, checked, graph.log_scale)).item()
 

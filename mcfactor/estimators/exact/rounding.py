@@ -52,11 +52,11 @@ def passes_for(entries: np.ndarray) -> float:
     return (2.5 if entries.dtype.kind == "c" else 1) * (2.2 if can_cancel(entries) else 1)
 
 
-def check_count(network: Network, entries: np.ndarray) -> int:
+def check_count(network: Network, entries: np.ndarray, purpose: Purpose = "z") -> int:
     if not can_cancel(entries):
         return 0
     algebra = series(entries.dtype.kind == "c")
-    work = pass_work(network.program(algebra), algebra, wide=False)
+    work = pass_work(network.program(algebra, purpose), algebra, wide=False)
     return 1 if work > _EXPENSIVE_WORK * network.batch else 3
 
 
