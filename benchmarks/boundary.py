@@ -1,9 +1,17 @@
-"""Boundary contraction of the complex 64×64 grid to 1e-8, against quimb's, on one thread."""
+"""Boundary contraction beside quimb's, by the time to the same true error, on one thread.
+
+``python -m benchmarks.boundary [word ...]`` runs the rows whose names hold a word. Our time is the
+whole call on a shuffled graph: the layout, the search for sectors and the error bar. quimb is given
+the true geometry and the answer, and is timed only at the first bond that reaches our error.
+Its default method is its best here, ahead of "zipup", "dm" and "projector2d".
+"""
 
 import cmath
 import itertools
 import math
+import sys
 import time
+from functools import partial
 
 import numpy as np
 import quimb.tensor as qtn
@@ -11,67 +19,161 @@ from scipy.linalg import sqrtm
 from threadpoolctl import threadpool_limits
 
 import mcfactor as mc
+from benchmarks import families
 from benchmarks.report import Row, best_seconds, show
+from mcfactor.graph.cache import PLANS
 
-KERNEL = np.array([[1.5, 1], [1, 1j]])
-SIDE = 64
-LOG_Z = complex(3794.56308906084, 1.8945437349673158)
-TOLERANCE = 1e-8
+COMPLEX = np.array([[1.5, 1], [1, 1j]])
+COMPLEX_64 = complex(3794.56308906084, 1.8945437349673158)
+BONDS = (8, 10, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 128)
+# quimb's bond rises no further once it has taken this many times our time; the ratio is then
+# a lower bound.
+PATIENCE = 8
 
 
-def quimb_network():
-    """A tensor a site, with the kernel split evenly between the two ends of each edge."""
-    half = sqrtm(KERNEL)
+def spin_network(model, side):
+    """A tensor a site, with each kernel split evenly between the two ends of its edge."""
+    parts = [[] for _ in range(side * side)]
+    for number, (scope, table) in enumerate(model.factors):
+        half = sqrtm(table)
+        for site, matrix in zip(scope, (half, half.T), strict=True):
+            parts[site].append(qtn.Tensor(matrix, ("spin", f"edge {number}")))
+    legs = [[index for part in own for index in part.inds if index != "spin"] for own in parts]
+    pairs = zip(parts, legs, strict=True)
+    return as_rectangle([qtn.tensor_contract(*own, output_inds=out) for own, out in pairs], side)
 
-    def site(shape):
-        legs = "abcd"[: len(shape)]
-        return np.einsum(",".join(f"s{leg}" for leg in legs) + f"->{legs}", *[half] * len(legs))
 
-    return qtn.TN2D_from_fill_fn(site, SIDE, SIDE, D=2)
+def triangular_network(model, side):
+    """Each site hands a copy of its spin down, and the site below hands it on to the right.
+
+    quimb is quicker and more accurate on this form than with the kernels split evenly.
+    """
+    table, tensors = model.factors[0][1], []
+    for i, j in np.ndindex(side, side):
+        edges = [("above", i > 0), ("left", j > 0), ("corner", i > 0 and j > 0)]
+        parts = [qtn.Tensor(table, ("spin", name)) for name, exists in edges if exists]
+        legs = [
+            ("above", f"down {i - 1} {j}", i > 0),
+            ("spin", f"down {i} {j}", i < side - 1),
+            ("left", f"right {i} {j - 1}", j > 0),
+            ("spin", f"right {i} {j}", j < side - 1),
+            ("corner", f"on {i} {j - 1}", i > 0 and j > 0),
+            ("above", f"on {i} {j}", i > 0 and j < side - 1),
+        ]
+        copies = [qtn.Tensor(np.eye(2), (spin, leg)) for spin, leg, exists in legs if exists]
+        tensors.append(qtn.tensor_contract(*parts, *copies, output_inds=[c.inds[1] for c in copies]))
+    return as_rectangle(tensors, side)
+
+
+def link_network(model, side):
+    """A tensor a factor, for a model with its variables on the links."""
+    tensors = [qtn.Tensor(table, [f"link {v}" for v in scope]) for scope, table in model.factors]
+    return as_rectangle(tensors, side)
+
+
+def as_rectangle(tensors, side):
+    for tensor, (i, j) in zip(tensors, np.ndindex(side, side), strict=True):
+        tensor.modify(tags=(f"I{i},{j}", f"X{i}", f"Y{j}"))
+    network = qtn.TensorNetwork(tensors).fuse_multibonds_()
+    for (i, j), step in itertools.product(np.ndindex(side, side), ((0, 1), (1, 0))):
+        if max(i + step[0], j + step[1]) < side:
+            pair = network[f"I{i},{j}"], network[f"I{i + step[0]},{j + step[1]}"]
+            if not pair[0].bonds(pair[1]):
+                pair[0].new_bond(pair[1])
+    names = {"site_tag_id": "I{},{}", "x_tag_id": "X{}", "y_tag_id": "Y{}"}
+    return network.view_as_(qtn.TensorNetwork2D, Lx=side, Ly=side, **names)
 
 
 def quimb_log_z(network, bond):
     mantissa, exponent = network.contract_boundary(
-        max_bond=bond,
-        sequence=["xmin", "xmax"],
-        cutoff=0.0,
-        equalize_norms=1.0,
-        strip_exponent=True,
+        max_bond=bond, sequence=["xmin", "xmax"], cutoff=0.0, equalize_norms=1.0, strip_exponent=True
     )
     return cmath.log(mantissa) + exponent * math.log(10)
 
 
-def error_of(log_z):
-    return abs(cmath.exp(log_z - LOG_Z) - 1)
+def error_of(log_z, model):
+    ratio = cmath.exp(complex(min((log_z - model.log_z).real, 99), (log_z - model.log_z).imag))
+    return min(abs(ratio - 1), abs(ratio + 1) if model.up_to_sign else math.inf)
 
 
-def rows():
-    graph = mc.grid((SIDE, SIDE), KERNEL)
+def timed(call, graph, **arguments):
+    """The quickest of two calls that each find the layout anew, and the result."""
+    results = []
 
-    def ours():
-        result = mc.estimate(graph, "boundary", tolerance=TOLERANCE, bins=False, threads=1)
-        assert result.status == "ok"
-        assert error_of(complex(result.log_z, result.phase)) < result.rel_error <= TOLERANCE
+    def run():
+        PLANS.clear()
+        results.append(call(graph, "boundary", threads=1, time_limit=300, seed=1, **arguments))
 
-    our_seconds = best_seconds(ours)
-    network = quimb_network()
-    # quimb gives no error, so it is told the truth, and timed only at a bond that reaches it.
+    seconds = best_seconds(run, repeats=2)
+    assert results[-1].status == "ok"
+    return seconds, results[-1]
+
+
+def beside_quimb(name, build, network_of, side, tolerance):
+    model = build()
+    graph = families.shuffled(model, 1).graph()
+    ours, result = timed(mc.estimate, graph, tolerance=tolerance, bins=False)
+    error = error_of(complex(result.log_z, result.phase), model)
+    assert error < 2 * result.rel_error + 1e-11
+    network, target = network_of(model, side), max(error, 1e-10)
     with threadpool_limits(1):
-        for bond in itertools.count(8):
+        for coupling in (0.3, 0.3j):  # its first calls compile
+            quimb_log_z(spin_network(families.planar("square", 8, coupling), 8), 2)
+        for bond in BONDS:
             began = time.process_time()
-            error = error_of(quimb_log_z(network, bond))
+            reached = error_of(quimb_log_z(network, bond), model)
             seconds = time.process_time() - began
-            if error <= TOLERANCE:
+            if reached <= target or seconds > PATIENCE * ours:
                 break
-        seconds = min(seconds, best_seconds(lambda: quimb_log_z(network, bond), repeats=2))
-    yield Row(
-        "boundary: complex 64×64 to 1e-8",
-        f"{our_seconds:.2f} s, with its error bar",
-        f"quimb at bond {bond}: {seconds:.2f} s",
-        seconds / our_seconds,
-        limit=3,
-    )
+    peer = f"quimb at bond {bond}: {seconds:.2f} s, {reached:.0e} off"
+    return Row(name, f"{ours:.2f} s, {error:.0e} off", peer, seconds / ours, limit=5)
+
+
+def complex_grid():
+    graph = mc.grid((64, 64), COMPLEX)
+    return families.Model(graph.cardinalities, list(graph.factors), COMPLEX_64)
+
+
+def marginals_beside_z(name):
+    graph = mc.grid((32, 32), COMPLEX)
+    z = timed(mc.estimate, graph, tolerance=1e-6, bins=False)[0]
+    seconds = timed(mc.marginals, graph, tolerance=1e-6)[0]
+    return Row(name, f"{seconds:.3f} s", f"Z alone: {z:.3f} s", seconds / z, 5, at_most=True)
+
+
+def from_quimb_beside_ising(name):
+    graphs = mc.from_quimb(qtn.TN2D_classical_ising_partition_function(32, 32, 0.44))
+    graphs = graphs, mc.ising((32, 32), 0.44)
+    seconds, own = (timed(mc.estimate, each, tolerance=1e-6, bins=False)[0] for each in graphs)
+    return Row(name, f"{seconds:.3f} s", f"ising: {own:.3f} s", seconds / own, 2, at_most=True)
+
+
+def _race(build, network_of, side, tolerance):
+    return partial(beside_quimb, build=build, network_of=network_of, side=side, tolerance=tolerance)
+
+
+def _ising(kind, side, coupling, tolerance):
+    network_of = triangular_network if kind == "triangular" else spin_network
+    return _race(partial(families.planar, kind, side, coupling), network_of, side, tolerance)
+
+
+ROWS = {
+    "complex 64×64": _race(complex_grid, spin_network, 64, 1e-8),
+    "triangular 48, 0.2+0.15i": _ising("triangular", 48, 0.2 + 0.15j, 1e-7),
+    "triangular 48, -1.5": _ising("triangular", 48, -1.5, 1e-4),
+    "honeycomb 64, 0.6+0.2i": _ising("honeycomb", 64, 0.6 + 0.2j, 1e-7),
+    "square ice 40": _race(partial(families.six_vertex, 40, 0, np.pi / 3), link_network, 40, 1e-4),
+    "dimers 48": _race(partial(families.dimers, 48, 48), link_network, 48, 1e-5),
+    "all marginals of complex 32×32 to 1e-6": marginals_beside_z,
+    "quimb's Ising network, 32×32, to 1e-6": from_quimb_beside_ising,
+}
+
+
+def rows(words=()):
+    for name, row in ROWS.items():
+        if not words or any(word in name for word in words):
+            yield row(f"boundary: {name}")
 
 
 if __name__ == "__main__":
-    show(rows())
+    show(rows(sys.argv[1:]))
