@@ -61,7 +61,9 @@ def triangular_network(model, side):
             ("above", f"on {i} {j}", i > 0 and j < side - 1),
         ]
         copies = [qtn.Tensor(np.eye(2), (spin, leg)) for spin, leg, exists in legs if exists]
-        tensors.append(qtn.tensor_contract(*parts, *copies, output_inds=[c.inds[1] for c in copies]))
+        tensors.append(
+            qtn.tensor_contract(*parts, *copies, output_inds=[c.inds[1] for c in copies])
+        )
     return as_rectangle(tensors, side)
 
 
@@ -86,7 +88,11 @@ def as_rectangle(tensors, side):
 
 def quimb_log_z(network, bond):
     mantissa, exponent = network.contract_boundary(
-        max_bond=bond, sequence=["xmin", "xmax"], cutoff=0.0, equalize_norms=1.0, strip_exponent=True
+        max_bond=bond,
+        sequence=["xmin", "xmax"],
+        cutoff=0.0,
+        equalize_norms=1.0,
+        strip_exponent=True,
     )
     return cmath.log(mantissa) + exponent * math.log(10)
 

@@ -104,10 +104,14 @@ class Outcome:
     # For an unreliable Z: the checks that failed, and its distance from the truth in errors.
     failed: tuple[str, ...] = ()
     flagged_miss: float = 0.0
+    # Whether the error of Z is below the truth's, so that its caution cannot be told.
+    is_finer_than_truth: bool = False
 
     def note_failures(self, result: xr.Dataset, truth: Truth) -> None:
         self.failed = tuple(result.check.values[~result.check_passed.values].tolist())
         self.flagged_miss = z_miss(result, truth)
+        is_fine = result.log_abs_error.item() < truth.log_error or result.rel_error < TRUTH_ERROR
+        self.is_finer_than_truth = bool(is_fine)
 
 
 def run_trial(trial: Trial) -> Outcome:

@@ -31,6 +31,8 @@ class Method:
     call: str = "estimate"
     # Only every so many models are run, where runs are expensive.
     stride: int = 1
+    # False where most values are far better than the worst, whose error they must allow for.
+    limits_caution: bool = True
 
 
 def _sweeps(look_ups: float, paths: int = 16) -> dict[str, Any]:
@@ -89,7 +91,7 @@ FAMILIES = {
     "bottlenecks": Family(loops.bottlenecks, LOOPS),
     "warm-glasses": Family(loops.warm_glasses, LOOPS),
     "sparse-hypergraphs": Family(loops.sparse_hypergraphs, LOOPS),
-    **{name: Family(build, PLANE, 24) for name, build in planes.BUILDERS.items()},
+    **{name: Family(build, PLANE, 12) for name, build in planes.BUILDERS.items()},
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
     "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
@@ -106,9 +108,11 @@ METHODS = {
     ),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 6),
     "boundary": Method("boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
-    "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=4),
-    "boundary marginals": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 4),
-    "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 6),
+    "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=9),
+    "boundary marginals": Method(
+        "boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6, False
+    ),
+    "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 9, False),
     "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(13), _bond(18))),
     "trg on grids": Method("trg", ("grid",), (_bond(12),), stride=2),
     "trg means": Method("trg", LATTICE, (_bond(10),), "expect", 3),

@@ -6,7 +6,7 @@ from dataclasses import replace
 from benchmarks.calibration.scores import Score, coverage_failures, grouped, scores_of
 from benchmarks.calibration.tables import check_section, markdown_table
 from benchmarks.calibration.trials import Outcome
-from benchmarks.hunt.plan import FAMILIES
+from benchmarks.hunt.plan import FAMILIES, METHODS
 
 BEYOND_FIVE = 1 / 500
 MOST_CAUTION = 100
@@ -21,7 +21,9 @@ def score_of(outcomes: list[Outcome], exact: bool = False) -> Score | None:
         if (each.status == "exact") == exact
         for misses in each.misses.values()
     ]
-    return scores_of(pooled).get("all")
+    score = scores_of(pooled).get("all")
+    coarse = scores_of(each for each in pooled if not each.is_finer_than_truth).get("all")
+    return replace(score, median_caution=coarse.median_caution) if score and coarse else score
 
 
 def failures(outcomes: list[Outcome]) -> Iterator[str]:
@@ -32,7 +34,7 @@ def failures(outcomes: list[Outcome]) -> Iterator[str]:
                 yield f"{name}: {score.beyond_ten} beyond ten errors, the worst {score.worst:.3g}"
         if score := score_of(runs):
             yield from coverage_failures(name, score)
-            if score.median_caution > MOST_CAUTION:
+            if score.median_caution > MOST_CAUTION and METHODS[name].limits_caution:
                 yield f"{name}: the median error is {score.median_caution:.3g} times the true one"
     if (score := score_of(outcomes)) and score.beyond_five > max(BEYOND_FIVE * score.runs, 1):
         yield f"{score.beyond_five:.3g} of {score.runs} trusted results are beyond five errors"

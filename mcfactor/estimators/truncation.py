@@ -27,8 +27,8 @@ class Truncation(NamedTuple):
     gap: float
     # The method's own measure of what it dropped, such as a norm, with its rounding.
     discarded: float
-    # Whether that measure is the change in Z itself, and so falls as the error does.
-    is_direct: bool = False
+    # Where that measure is the change in Z itself: the squared norm that was dropped, as well.
+    weight: float | None = None
 
 
 def truncation_error(history: Sequence[Truncation]) -> float:
@@ -37,14 +37,16 @@ def truncation_error(history: Sequence[Truncation]) -> float:
     Each alone can be small by chance. They are the gap to the level before; what was discarded;
     and that times the amplification that the discards of the two levels before it met.
 
-    The gap is the error of the level before. A direct measure shows how far the error has fallen
-    since, and the gap is credited with half of that fall, in logarithms.
+    The gap is the error of the level before. With a `weight`, it is credited with the fall since
+    then of that or of the measure, whichever is slower: a symmetry can hide a discard from Z's.
     """
     if len(history) < 2:
         return math.inf
     amplification = max(now.gap / before.discarded for before, now in pairwise(history[-3:]))
     below, top = history[-2:]
-    credit = min(1, _SAFETY * math.sqrt(top.discarded / below.discarded)) if top.is_direct else 1
+    credit = 1.0
+    if top.weight and below.weight:
+        credit = min(1, _SAFETY * max(top.discarded / below.discarded, top.weight / below.weight))
     return max(top.gap * credit, top.discarded * max(1, _SAFETY * amplification))
 
 

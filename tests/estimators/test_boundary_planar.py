@@ -10,6 +10,7 @@ from hypothesis import given
 import mcfactor as mc
 from benchmarks import families
 from benchmarks.hunt.planes import interference
+from benchmarks.hunt.trials import case_of
 from tests.truth import COMPLEX, HARD_SQUARES, awkward_graphs, enumerate_f
 
 pytestmark = [
@@ -57,6 +58,20 @@ def test_slow_convergence_leads_to_a_better_gauge():
     result = mc.estimate(model.graph(), "boundary", tolerance=1e-3, bins=False)
     assert abs(result.log_z - model.log_z.real) < 2 * result.rel_error <= 2e-3
     assert result.bond <= 34
+
+
+def test_a_discard_that_a_symmetry_hides_from_the_opposite_sweep_still_counts():
+    # At bond 9 the sweeps agree with each other to 1e-13, and are 2e-7 off.
+    case = case_of("matchings", 14, 0)
+    result = mc.estimate(case.graph, "boundary", tolerance=1e-5, bins=False)
+    assert abs(result.log_z - case.z[0].real) < 2 * result.rel_error
+
+
+def test_marginals_that_stall_within_a_multiplet():
+    graph = case_of("potts", 8, 0).graph
+    result, truth = mc.marginals(graph, "boundary", tolerance=1e-4), mc.marginals(graph, "exact")
+    gaps = np.abs(complex_of(result, "marginal") - complex_of(truth, "marginal"))
+    assert (gaps < 5 * result.marginal_error.values).all()
 
 
 def test_the_surface_code_model_is_the_probability_of_a_coset():

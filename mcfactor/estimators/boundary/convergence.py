@@ -27,10 +27,13 @@ def history_of(cycles: Sequence[Arrays], bonds: Sequence[int]) -> list[Truncatio
     with np.errstate(all="ignore"):
         gaps = [abs(np.expm1(before["log_z"] - now["log_z"])) for before, now in pairwise(cycles)]
     gaps = [math.nan, *np.fmin(gaps, _HUGE).tolist()]
-    return [
-        Truncation(bond, gap, float(np.fmin(each["disagreement"], _HUGE) + each["rounding"]), True)
-        for each, bond, gap in zip(cycles, bonds, gaps, strict=False)
-    ]
+    changes = [float(np.fmin(each["disagreement"], _HUGE) + each["rounding"]) for each in cycles]
+    return list(map(Truncation, bonds, gaps, changes, map(discarded_weight, cycles)))
+
+
+def discarded_weight(cycle: Arrays) -> float:
+    """The squared norm that a cycle's inward sweeps dropped, or else lost to rounding."""
+    return float(cycle["discarded"][0] + cycle["rounding"] ** 2)
 
 
 def is_saturated(cycles: Sequence[Arrays]) -> bool:

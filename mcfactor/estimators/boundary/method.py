@@ -33,7 +33,7 @@ from mcfactor.estimators.refine import Outlook, refine
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.truncation import TruncatingMethod, checked_level
 from mcfactor.transforms.layouts.timetable import Layout
-from mcfactor.transforms.sectors import Sectors
+from mcfactor.transforms.sectors import Sectors, mixes_provably
 
 OPTIONS = {"bond": None}
 
@@ -113,6 +113,16 @@ class BoundaryContraction(TruncatingMethod):
         self.forecast = self._work_between(0, _FIRST_JUDGED + 1)
 
     def sectors(self) -> Steps[Sectors]:
+        """Those that guide the first cycle.
+
+        Signs can make sectors of their own. Where |f| provably has none, those are sought only
+        once the cycles converge slowly, since the search takes longer than the first few.
+        """
+        if self.problem.has_one_phase or mixes_provably(self._measurement.graph):
+            return self.problem.rough_sectors(self.spent)
+        return self.problem.sectors(self.spent)
+
+    def all_sectors(self) -> Steps[Sectors]:
         return self.problem.sectors(self.spent)
 
     def prepare(self) -> Steps[None]:
@@ -179,13 +189,15 @@ class BoundaryContraction(TruncatingMethod):
         return sum(map(self.work, self.levels[first : last + 1]))
 
     def _other_plans(self) -> Steps[list[Plan]]:
-        plans, principal = [], (yield from self.sectors()).principal
-        if math.isfinite(principal.log_z):
-            plans.append(self._plan.gauged_by(principal.to_variable))
+        sectors = yield from self.all_sectors()
+        beliefs = sector_beliefs(sectors, self._measurement.graph, self.levels[0])
+        base, plans = self._plan.starting_from(beliefs), []
+        if math.isfinite(sectors.principal.log_z):
+            plans.append(base.gauged_by(sectors.principal.to_variable))
         try:
             layouts = yield from layouts_of(self.problem, self.request, thorough=True)
             others = [each for each in layouts if (each.layer != self._plan.layout.layer).any()]
-            plans += map(self._plan.laid_out, others, range(_OTHER_LAYOUTS))
+            plans += map(base.laid_out, others, range(_OTHER_LAYOUTS))
         except RefusedError:
             pass
         memory = max(self.request.machine.memory, self._plan.memory(self.levels[-1]))
@@ -198,6 +210,9 @@ class UnsignedContraction(BoundaryContraction):
     name = "unsigned"
 
     def sectors(self) -> Steps[Sectors]:
+        return self.problem.rough_sectors(self.spent)
+
+    def all_sectors(self) -> Steps[Sectors]:
         return self.problem.unsigned_sectors(self.spent)
 
     def run(self, level: int) -> Steps[Answer]:

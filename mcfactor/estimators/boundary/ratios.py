@@ -8,15 +8,14 @@ the mean under the weight exp(t O), which takes two more contractions, at small 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 
+from mcfactor.estimators.boundary.trend import SAFETY, History, Trend
 from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.factor_moments import FactorMoments
-from mcfactor.estimators.protocol import Arrays
 from mcfactor.graph.entry_layout import entry_positions, entry_starts
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, starts_of
@@ -25,11 +24,6 @@ from mcfactor.transforms.simplify import Simplified
 
 # t times the range of O. Smaller, the contractions' errors would count; larger, the curvature.
 _TILT = 0.01
-# On the next change of a value, as its last two predict it.
-_SAFETY = 4.0
-
-# For each cycle so far, the summary of each graph.
-History = Sequence[Sequence[Arrays]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +59,7 @@ class Marginals(Measurement):
 
     def added_to(self, estimate: Estimate, history: History) -> Estimate:
         values = [each[0]["marginals"] for each in history[-3:]]
-        errors = entry_errors(values, _shared_error(history))
+        errors = Trend.of(history).marginal_errors(values)
         sizes, simplified = self.graph.cardinalities, self.simplified
         exists = np.arange(sizes.max(initial=0)) < sizes[:, None]
         by_state = np.zeros((2, *exists.shape), values[-1].dtype)
@@ -89,15 +83,15 @@ class FactorMarginals(Measurement):
         marginals, gradients = (
             [each[name] for each in cycles] for name in ("marginals", "gradient")
         )
-        shared, sizes = _shared_error(history), np.abs(graph.entries)
-        errors = entry_errors(marginals, shared)
+        trend, sizes = Trend.of(history), np.abs(graph.entries)
+        errors = trend.marginal_errors(marginals)
         # Times its table's peak, a gradient compares with those of other tables.
         peaks = np.maximum.reduceat(np.append(sizes, 0), graph.table_start)[graph.table_index]
         peaks = np.repeat(peaks, np.diff(entry_starts(graph)))
         with np.errstate(all="ignore"):
-            own = entry_errors([each * peaks for each in gradients], shared) / peaks
+            own = trend.entry_errors([each * peaks for each in gradients]) / peaks
             # Truncation keeps what Z needs, not what a zero hides: the earlier change counts too.
-            own += np.abs(np.diff(gradients[:2], axis=0)).sum(axis=0) / _SAFETY
+            own += np.abs(np.diff(gradients[:2], axis=0)).sum(axis=0) / SAFETY
             gradient_errors = np.fmin(own, errors / sizes[entry_positions(graph)])
         found = Ratios(marginals[-1], errors), Ratios(gradients[-1], gradient_errors)
         return self.moments.converted(replace(estimate, marginals=found[0], gradients=found[1]))
@@ -154,13 +148,13 @@ class Expectations(Measurement):
     def _moments(self, number: int, history: History) -> tuple[complex, float, complex, float]:
         """The mean and the variance, each followed by its error."""
         terms, offsets = self._terms[number], self._offsets[number]
-        own, shared = slice(*self._starts[number : number + 2]), _shared_error(history)
+        own, trend = slice(*self._starts[number : number + 2]), Trend.of(history)
         marginals = np.array([[each["marginals"][own] for each in cycle] for cycle in history])
         means = marginals @ offsets
         # The terms' changes are added without their signs, so that they cannot hide each other.
         changes = np.abs(np.diff(marginals[:, 0], axis=0)) @ np.abs(offsets)
         size = np.abs(marginals[-1, 0]) @ np.abs(terms.entries)
-        mean_error = _next_change(changes) + shared * size
+        mean_error = trend.error(changes) + trend.shared * size
         if number in self._tilts:
             tilt, first = self._tilts[number], 1 + 2 * list(self._tilts).index(number)
             variances = (means[:, first] - means[:, first + 1]) / (2 * tilt)
@@ -168,35 +162,10 @@ class Expectations(Measurement):
             logs = [complex(history[-1][k]["log_z"]) for k in (0, first, first + 1)]
             curvature = np.log(np.exp(logs[1] + logs[2] - 2 * logs[0])) / tilt**2
             reach = _TILT + tilt * (abs(means[-1, 0]) + math.sqrt(abs(variances[-1])))
-            bias = np.fmin(_SAFETY * abs(curvature - variances[-1]), reach**2 * abs(variances[-1]))
+            bias = np.fmin(SAFETY * abs(curvature - variances[-1]), reach**2 * abs(variances[-1]))
             bias += history[-1][0]["rounding"] * size / tilt
         else:
             variances = marginals[:, 0] @ offsets**2 - means[:, 0] ** 2
             bias = 4 * mean_error * np.abs(offsets).max(initial=0)
-        variance_error = _next_change(np.abs(np.diff(variances))) + bias
+        variance_error = trend.error(np.abs(np.diff(variances))) + bias
         return marginals[-1, 0] @ terms.entries, mean_error, variances[-1], variance_error
-
-
-def _shared_error(history: History) -> float:
-    """The relative error that all cycles may have in common, so that no change would show it."""
-    return float(history[-1][0]["rounding"] + history[-1][0]["disagreement"])
-
-
-def entry_errors(values: Sequence[np.ndarray], shared: float) -> np.ndarray:
-    """The errors of the last of some cycles' marginals, or of any such array of local values."""
-    with np.errstate(all="ignore"):
-        changes = np.abs(np.diff(values, axis=0))
-        if not len(changes):
-            return np.full(len(values[-1]), math.inf)
-        # One entry's change can be small by chance, so the largest one's next change is added.
-        largest = changes.max(axis=1, initial=0)
-        fall = np.fmin(1, largest[-1] / largest[0])
-        errors = changes[-1] + largest[-1] * fall + shared * (1 + np.abs(values[-1]))
-    return np.where(np.isnan(errors), math.inf, errors)
-
-
-def _next_change(changes: np.ndarray) -> float:
-    """The error of a value after these changes: the last, unless that fell suspiciously far."""
-    if not len(changes) or math.isnan(changes[-1]):
-        return math.inf
-    return float(np.fmax(changes[-1], changes[0] / _SAFETY**3))
