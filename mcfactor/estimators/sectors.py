@@ -85,7 +85,8 @@ def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
     ]
     sectors = problem.found or unsigned
     log_sum = z.log_abs if problem.found else sums[0][0] if sums else -math.inf
-    counting = log_weights(sectors, log_sum) - max(log_sum, sectors.principal.log_z)
+    with np.errstate(invalid="ignore"):
+        counting = log_weights(sectors, log_sum) - max(log_sum, sectors.principal.log_z)
     count = max(1, int((np.exp(np.fmin(counting, 0)) > np.fmin(z.rel_error, 0.5)).sum()))
     found = estimate.diagnostics._replace(log_z_unsigned_lower=bound, sectors=count)
     answer = replace(answer, estimate=replace(estimate, diagnostics=found))
