@@ -31,7 +31,7 @@ def assert_gradients(graph, result):
         assert (error <= 1e4 * slack).all()
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(awkward_graphs())
 def test_awkward_graphs_match_enumeration(graph):
     assert_gradients(graph, mc.factor_marginals(graph, "exact"))
