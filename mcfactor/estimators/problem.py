@@ -8,9 +8,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from mcfactor.errors import RefusedError
-from mcfactor.estimators.machine import REFERENCE_CORES
 from mcfactor.estimators.protocol import Result, Round, Steps
-from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, FREE_PLANNING_BYTES, Request
+from mcfactor.estimators.request import FREE_PLANNING_BYTES, Request
 from mcfactor.estimators.sectors import SectorSearch, depth_after
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
@@ -28,7 +27,8 @@ _SEARCH_TOOLS = (
     "Many factors are hard constraints: for a CNF formula try a model counter, such as Ganak, and "
     "for a Bayesian network knowledge compilation or AND/OR search."
 )
-# The sweeps of a rough search's runs. A method outgrows it at this many times the usual search.
+# The sweeps of a rough search's runs; the full search follows once a method has spent this many
+# times its cost.
 _ROUGH_SWEEPS, _ROUGH_RATIO = 8, 100
 
 
@@ -141,8 +141,7 @@ class Problem:
 
     @cached_property
     def _unsigned_search(self) -> SectorSearch:
-        machine = replace(self._request.machine, cores=REFERENCE_CORES)
-        work = machine.work_in(min(self._request.time_limit, DEFAULT_TIME_LIMIT))
+        machine, work = self._request.machine, self._request.reference_work
         memory = min(
             max(_SEARCH_MEMORY_SHARE * machine.memory, FREE_PLANNING_BYTES), _SEARCH_MEMORY
         )

@@ -89,14 +89,22 @@ class Method(ABC, Generic[Level]):
 
 def refine(method: Method[Level]) -> Job:
     """Raise a method's level until the tolerance is met, or it has no higher level."""
+    # The bound may rise after a level has ended, so a stopped run's answer is held to it again.
+    return rewritten(_through_levels(method), partial(_with_bounds, problem=method.problem))
+
+
+def _with_bounds(answer: Answer, problem: Problem) -> Answer:
+    return with_known_bound(with_lower_bound(answer, problem), problem.graph)
+
+
+def _through_levels(method: Method[Level]) -> Job:
     yield from _tracked(method, method.prepare())
     level: Level | None = method.first_level()
     answer = None
     while level is not None:
         yield from _tracked(method, method.search_sectors())
-        steps = rewritten(method.run(level), partial(with_lower_bound, problem=method.problem))
-        steps = rewritten(steps, partial(with_known_bound, graph=method.problem.graph))
-        previous, answer = answer, (yield from _tracked(method, steps))
+        found = yield from _tracked(method, method.run(level))
+        previous, answer = answer, _with_bounds(found, method.problem)
         if answer.estimate and answer.estimate.error_kind == "rounding":
             return answer
         outlook = judge(answer, method.comparable(previous), method.request)
@@ -123,12 +131,12 @@ def judge(answer: Answer, earlier: Answer | None, request: Request) -> Outlook:
 
 
 def _precision(answer: Answer, request: Request) -> Precision:
-    excess = _log_excess(answer.estimate, request) if answer.estimate else math.nan
+    excess = log_excess(answer.estimate, request) if answer.estimate else math.nan
     return Precision(answer.size or answer.work or 1.0, math.inf if math.isnan(excess) else excess)
 
 
-def _log_excess(estimate: Estimate, request: Request) -> float:
-    """The tolerances hold for the marginals or the means if there are any, and else for Z."""
+def log_excess(estimate: Estimate, request: Request) -> float:
+    """ln of the largest error over its target: of the marginals or means if any, else of Z."""
     relative, absolute = request.tolerance or 0.0, request.abs_tolerance or 0.0
     if not (relative or absolute):
         return math.inf

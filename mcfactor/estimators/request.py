@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mcfactor.errors import RefusedError
-from mcfactor.estimators.machine import Machine
+from mcfactor.estimators.machine import REFERENCE_CORES, Machine
 from mcfactor.estimators.protocol import Round, Steps, Stream
 from mcfactor.graph.bins import PhaseBins
 from mcfactor.graph.flat import FlatGraph
@@ -57,6 +57,12 @@ class Request:
     def work_limit(self) -> float:
         """The work that can be expected to fit in the time limit."""
         return self.machine.work_in(self.time_limit)
+
+    @property
+    def reference_work(self) -> float:
+        """The work by which pilots and searches are sized. It is the same on any machine."""
+        machine = replace(self.machine, cores=REFERENCE_CORES)
+        return machine.work_in(min(self.time_limit, DEFAULT_TIME_LIMIT))
 
     def planning(self, purpose: str, memory: float, work: float) -> Steps[None]:
         """Announce work that a job does on its own thread, or refuse it beyond the limits."""

@@ -79,9 +79,14 @@ def test_sectors_are_proved_empty_where_no_state_is_valid():
     assert "annealed" not in result.tried.item()
 
 
-def scripted(*, log_z=0.0, work=0.05, rounds=1, forecast=None, failure=None, refuse=False):
+def scripted(
+    *, log_z=0.0, log_error=-6, work=0.05, rounds=1, forecast=None, failure=None, refuse=False
+):
     """An estimator that gives this answer after so many rounds, and counts the rounds run."""
-    walk, answer = Walk(0.0, None, np.zeros(0)), answer_with(log_z, 0, -6, "statistical", failure)
+    walk, answer = (
+        Walk(0.0, None, np.zeros(0)),
+        answer_with(log_z, 0, log_error, "statistical", failure),
+    )
 
     def job(problem, request):
         if refuse:
@@ -102,7 +107,7 @@ def race(monkeypatch):
     def run(arguments=(), **entries):
         for name in [name for name, entry in ESTIMATORS.items() if entry.contends]:
             job = entries.get(name, scripted(refuse=True)).job
-            entry = SimpleNamespace(**vars(ESTIMATORS[name]), job=job)
+            entry = SimpleNamespace(**vars(ESTIMATORS[name]) | {"job": job})
             monkeypatch.setitem(ESTIMATORS, name, entry)
         return mc.estimate(mc.ising((2, 2), 0.1), **{"bins": False, **PATIENT, **dict(arguments)})
 
@@ -159,3 +164,13 @@ def test_bins_never_come_from_the_dual():
     assert result.phase_bin.values.tolist() == ["+1", "-1", "0"]
     counts = result.drop_sel(phase_bin="0")
     assert (abs(counts.log_count - 124 * math.log(2)) < 4 * counts.log_count_error + 1e-9).all()
+
+
+def test_a_method_that_ends_short_of_the_tolerance_hands_over(race):
+    precise = scripted(rounds=20, log_error=-12)
+    result = race({"tolerance": 1e-4}, boundary=scripted(), annealed=precise)
+    assert (result.method, precise.rounds_run) == ("annealed", 20)
+    hopeless = scripted(rounds=20, forecast=1e9, log_error=-2)
+    result = race({"tolerance": 1e-4}, boundary=scripted(), annealed=hopeless)
+    assert (result.method, hopeless.rounds_run) == ("boundary", 1)
+    assert "met the tolerance" not in result.tried.item()

@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
@@ -14,8 +15,10 @@ import mcfactor as mc
 from mcfactor.checks.catalog import check_names
 from mcfactor.estimators.exact.driving import outcome
 from mcfactor.estimators.protocol import Round
+from mcfactor.estimators.refine import Method
 from mcfactor.estimators.table import ESTIMATORS, Estimator
 from mcfactor.results.fields import row_of
+from mcfactor.transforms.sectors import find_sectors
 from tests.jobs import answer_with, posed
 
 GRAPH = mc.ising((4, 4), 0.2, field=0.1j)
@@ -107,3 +110,25 @@ def test_a_mean_over_an_unresolved_z_has_no_finite_error():
 def test_paths_that_all_died_do_not_pass_for_a_proved_zero():
     row = row_of(answer_with(-math.inf, 0, math.nan, failure="Every path gave 0."))
     assert np.isnan([row["log_z"], row["phase"], row["log_z_upper"]]).all()
+
+
+def test_a_stopped_runs_answer_is_held_to_a_bound_that_rose_after_it():
+    class TooLow(Method):
+        def search_sectors(self):
+            if self.answer:
+                self.problem.found_unsigned = find_sectors(self.problem.graph)
+            yield from ()
+
+        def first_level(self):
+            return 1
+
+        def next_level(self, level, outlook):
+            return level + 1
+
+        def run(self, level):
+            yield Round([])
+            return replace(answer_with(0, 0, -6), work=1.0)
+
+    steps = TooLow.job(*posed(mc.ising((4, 4), 0.2), tolerance=1e-9))
+    assert next(steps).answer([]) is None
+    assert [check.name for check in steps.send([]).answer([]).failed] == ["lower_bound"]

@@ -14,7 +14,9 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.known_bound import with_known_bound
 from mcfactor.estimators.problem import DUAL_ROUNDING, Problem
 from mcfactor.estimators.protocol import Arrays, Job, Round, rewritten
+from mcfactor.estimators.refine import log_excess
 from mcfactor.estimators.request import Request
+from mcfactor.estimators.sectors import with_lower_bound
 from mcfactor.estimators.table import ESTIMATORS
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
@@ -27,6 +29,7 @@ class Contender:
     name: str
     method: str
     gives_bins: bool
+    request: Request
     begin: Callable[[], Job]
     job: Job | None = None
     spent: float = 0.0
@@ -71,13 +74,27 @@ class Contender:
 
     @property
     def has_succeeded(self) -> bool:
-        return self.status == "exact" or (self.final is not None and self.status == "ok")
+        """Whether it has ended with a trusted answer that meets the tolerance."""
+        if not (self.final and self.final.estimate and self.status == "ok"):
+            return self.status == "exact"
+        return log_excess(self.final.estimate, self.request) <= 0
+
+    def held_to_bound(self, problem: Problem) -> Contender:
+        """Check its answer again: the bound may have risen, and the dual has one of its own."""
+        answer = with_lower_bound(self.answer, problem)
+        if answer is self.answer:
+            return self
+        if self.round is None:
+            return replace(self, final=answer)
+        return replace(self, round=replace(self.round, report=lambda _: answer))
 
 
 def contenders_for(problem: Problem, request: Request) -> list[Contender]:
     """One for each method that can give what is asked; none has begun."""
     contenders = [
-        Contender(name, name, entry.gives_bins, partial(_on_the_graph, name, problem, request))
+        Contender(
+            name, name, entry.gives_bins, request, partial(_on_the_graph, name, problem, request)
+        )
         for name, entry in ESTIMATORS.items()
         if entry.contends
         if entry.gives_marginals or not request.wants_marginals
@@ -85,7 +102,13 @@ def contenders_for(problem: Problem, request: Request) -> list[Contender]:
         if entry.gives_expectations or not request.observables
     ]
     return contenders + [
-        Contender(f"{name} on the dual", name, False, partial(_on_the_dual, name, problem, request))
+        Contender(
+            f"{name} on the dual",
+            name,
+            False,
+            request,
+            partial(_on_the_dual, name, problem, request),
+        )
         for name, entry in ESTIMATORS.items()
         if entry.contends_on_the_dual and not request.divides_by_z
     ]

@@ -14,10 +14,9 @@ from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.auto.contenders import Contender, contenders_for
 from mcfactor.estimators.auto.selection import best_answer, history, unsigned_error
-from mcfactor.estimators.machine import REFERENCE_CORES
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Arrays, Job, Round, Task
-from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, Request
+from mcfactor.estimators.request import Request
 from mcfactor.statistics.status import TRUSTED
 
 # An exact answer is worth twice the work of an estimate, and this much more.
@@ -35,7 +34,7 @@ def job(problem: Problem, request: Request) -> Job:
     while chosen := _next_turn(contenders, problem, request):
         report = partial(_report, tuple(contenders), chosen, problem, request)
         forecasts = [each.forecast for each in contenders if each.forecast is not None]
-        forecast = None if _is_settled(contenders) else min(forecasts, default=None)
+        forecast = None if _has_winner(contenders, problem) else min(forecasts, default=None)
         summaries = None
         if chosen.round is not None:
             tasks = chosen.round.tasks
@@ -52,12 +51,10 @@ def job(problem: Problem, request: Request) -> Job:
 
 
 def _next_turn(contenders: list[Contender], problem: Problem, request: Request) -> Contender | None:
-    machine = replace(request.machine, cores=REFERENCE_CORES)
-    horizon = machine.work_in(min(request.time_limit, DEFAULT_TIME_LIMIT))
-    settled = _is_settled(contenders)
+    horizon, has_winner = request.reference_work, _has_winner(contenders, problem)
     spent, bin_allowance = sum(each.spent for each in contenders), -math.inf
     # Bins wait for Z, unless Z looks like taking all the time that there is.
-    if request.wants_bins and (settled or spent > _BIN_SHARE * horizon):
+    if request.wants_bins and (has_winner or spent > _BIN_SHARE * horizon):
         error = unsigned_error(contenders, problem, request)
         if math.isinf(error):
             bin_allowance = _BIN_SHARE * horizon
@@ -66,12 +63,12 @@ def _next_turn(contenders: list[Contender], problem: Problem, request: Request) 
     return (
         _pilot(contenders, horizon)
         or _bin_source(contenders, bin_allowance)
-        or (None if settled else _leader(contenders))
+        or (None if has_winner else _leader(contenders, problem, request))
     )
 
 
 def _pilot(contenders: list[Contender], horizon: float) -> Contender | None:
-    """One that has yet to tell its cost, or to give a value that can check the winner's."""
+    """The cheapest contender that lacks a forecast, or an estimate to check the winner by."""
     if any(each.status == "exact" or _cost(each) <= 0 for each in contenders):
         return None
     allowance = max(_LEAST_PILOT, _PILOT_SHARE * min(_best_total(contenders), horizon))
@@ -96,10 +93,13 @@ def _bin_source(contenders: list[Contender], allowance: float) -> Contender | No
     return None
 
 
-def _leader(contenders: list[Contender]) -> Contender | None:
+def _leader(contenders: list[Contender], problem: Problem, request: Request) -> Contender | None:
     racing = [each for each in contenders if not each.final]
-    promising = [each for each in racing if _cost(each) < math.inf]
-    if promising or any(each.final and each.status in TRUSTED for each in contenders):
+    ended = {each.held_to_bound(problem).status for each in contenders if each.final}
+    # Where one has ended "ok" short of the tolerance, others go on if they may meet it in time.
+    most = request.work_limit if "ok" in ended else math.inf
+    promising = [each for each in racing if _cost(each) < most]
+    if promising or ended & set(TRUSTED):
         # If Z was lost to rounding, only a method with a finite forecast goes on.
         return min(promising, key=_cost, default=None)
     # No forecast is finite: share the time, most of it among those that can bound Z.
@@ -126,8 +126,9 @@ def _best_total(contenders: list[Contender]) -> float:
     return min([math.inf, *finished, *expected])
 
 
-def _is_settled(contenders: list[Contender]) -> bool:
-    return any(each.has_succeeded for each in contenders)
+def _has_winner(contenders: list[Contender], problem: Problem) -> bool:
+    succeeded = (each for each in contenders if each.has_succeeded)
+    return any(each.held_to_bound(problem).has_succeeded for each in succeeded)
 
 
 def _report(

@@ -12,8 +12,9 @@ from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.estimate import Estimate, Unsigned, proved_zero
 from mcfactor.estimators.known_bound import excess
 from mcfactor.estimators.problem import Problem
+from mcfactor.estimators.refine import log_excess
 from mcfactor.estimators.request import Request
-from mcfactor.estimators.sectors import shortfall, with_lower_bound
+from mcfactor.estimators.sectors import shortfall
 from mcfactor.statistics.status import TRUSTED
 
 _RANKS = {"exact": 0, "ok": 0, "unresolved": 1, "unreliable": 2}
@@ -26,7 +27,7 @@ def best_answer(
 
     One that a bound refutes comes last, however precise it claims to be.
     """
-    contenders = [_held_to_bound(each, problem) for each in contenders]
+    contenders = [each.held_to_bound(problem) for each in contenders]
     winner = min(
         (each for each in contenders if each.status in _RANKS),
         key=lambda each: (
@@ -34,7 +35,7 @@ def best_answer(
             shortfall(each.answer),
             _RANKS[each.status],
             not each.has_succeeded,
-            _imprecision(each.answer),
+            _imprecision(each.answer, request),
         ),
         default=None,
     )
@@ -61,24 +62,14 @@ def unsigned_error(contenders: Sequence[Contender], problem: Problem, request: R
     return found.unsigned.log_z_unsigned_error if has_a_bin else math.inf
 
 
-def _held_to_bound(contender: Contender, problem: Problem) -> Contender:
-    """The bound may have risen since it last ran, and on the dual it has met only the dual's."""
-    answer = with_lower_bound(contender.answer, problem)
-    if answer is contender.answer:
-        return contender
-    if contender.round is None:
-        return replace(contender, final=answer)
-    return replace(contender, round=replace(contender.round, report=lambda _: answer))
-
-
-def _imprecision(answer: Answer) -> float:
+def _imprecision(answer: Answer, request: Request) -> float:
     assert answer.estimate
     error = answer.estimate.z.log_error
-    if answer.estimate.means and answer.status != "unresolved":
-        error = answer.estimate.means.errors.max()
-    elif answer.failed:
+    if answer.failed:
         # An estimate that is far too low has a tiny absolute error, which says nothing.
         error = answer.estimate.z.rel_error
+    elif request.divides_by_z and answer.status != "unresolved":
+        error = log_excess(answer.estimate, request)
     return math.inf if math.isnan(error) else float(error)
 
 

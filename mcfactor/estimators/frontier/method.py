@@ -103,7 +103,7 @@ class FrontierSampling(Method[Level]):
         return self._work_at(self._needed_keys)
 
     def tune(self, level: Level, outlook: Outlook) -> Steps[None]:
-        """Try the best candidate's neighbours. Paths that were selected among are no answer."""
+        """Try other settings. Pilots only choose: reporting the best of them would bias Z."""
         if level.is_last or level.adds_paths or not self._pilots_pay(level.keys):
             return
         pilots = [
