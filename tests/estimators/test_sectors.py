@@ -7,6 +7,7 @@ import pytest
 
 import mcfactor as mc
 from benchmarks.families import curie_weiss, torus
+from benchmarks.hunt.trials import Trial, case_of
 from mcfactor.estimators.annealed import probes
 from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.auto.selection import best_answer
@@ -140,3 +141,12 @@ def test_a_light_sector_adds_to_the_error_of_a_mean():
     assert result.status == "ok"
     assert result.mean_error > 0.25
     assert abs(result.mean_real - exact.mean_real) < 4 * result.mean_error
+
+
+def test_the_error_allows_for_paths_that_a_heavy_sector_overruns():
+    # The liquid holds 2 % of Z, and a quarter of the uniform paths lose it to the planted state.
+    trial = Trial("annealed", "planted-parity", model=11, budget=0, seed=4)
+    case = case_of(trial.family, trial.model, trial.seed)
+    result = trial.result(case)
+    assert result.status == "ok"
+    assert errors_off(result, case.z[0].real) < 4

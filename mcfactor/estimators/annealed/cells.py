@@ -109,6 +109,16 @@ class Arrivals(NamedTuple):
     def visitors(self, cells: np.ndarray) -> int:
         return int((self.log_parts(cells) > -math.inf).sum())
 
+    def overrun_share(self, cells: np.ndarray) -> float:
+        """The share of paths whose particles in these cells were lost to far heavier ones outside.
+
+        Resampling makes up for that loss only by survivors too rare to be seen.
+        """
+        stayed = self.shares[:, cells].sum(axis=1) > 0.5
+        if not stayed.any():
+            return 0.0
+        return float(np.mean(~stayed & (self.log_weights > self.log_weights[stayed].max() + 1)))
+
     def spread_in(self, cells: np.ndarray) -> float:
         """That of the paths that mostly ended there: those that left have other weights."""
         if np.isinf(self.log_weights).any():

@@ -103,4 +103,6 @@ class Cover:
 def _owned_part(run: History) -> Stage:
     assert run.owned is not None
     stage, log_parts = run.stages[-1], run.arrivals[-1].log_parts(run.owned)
-    return replace(stage, log_weights=log_parts, hits=stage.hits * (log_parts > -math.inf))
+    overrun, hits = run.arrivals[-1].overrun_share(run.owned), stage.hits * (log_parts > -math.inf)
+    log_lost = run.log_owned_sum + math.log(overrun / (1 - overrun)) if overrun else -math.inf
+    return replace(stage, log_weights=log_parts, hits=hits, log_lost=log_lost)

@@ -42,7 +42,7 @@ class Moments:
         with np.errstate(all="ignore"):
             self._sign = abs(self._z.sum()) / weights.sum()
             # What one independent particle in a state that was never seen would add to a marginal.
-            self._unseen = 1 / (self._sign * pool.independent_readings)
+            self._unseen = (1 / pool.independent_readings + pool.lost_share) / self._sign
 
     def added_to(self, estimate: Estimate, by_factor: FactorMoments | None) -> Estimate:
         with np.errstate(all="ignore"):

@@ -34,6 +34,8 @@ class Stage:
     # The sweeps of each path, over all its particles.
     samples: int
     work: float
+    # ln of a part of the unsigned sum that the paths may have lost, however long they are.
+    log_lost: float = -math.inf
 
     @classmethod
     def of(cls, summaries: Sequence[Arrays], paths: int, samples: int, work: float) -> Stage:
@@ -84,7 +86,12 @@ class Stage:
     def resolution(self) -> float:
         """The least relative error to claim: states rarer than this may never have been seen."""
         rounding = _ROUNDING * np.abs(self.log_weights[self.log_weights > -math.inf]).max(initial=0)
-        return 1 / (self.samples * len(self.log_weights)) + float(rounding)
+        return 1 / (self.samples * len(self.log_weights)) + float(rounding) + self.lost_share
+
+    @property
+    def lost_share(self) -> float:
+        is_lossless = self.log_lost == -math.inf
+        return 0.0 if is_lossless else math.exp(self.log_lost - self.unsigned.log_abs)
 
     @property
     def log_lower_bound(self) -> float:
@@ -121,4 +128,5 @@ def added(stages: Sequence[Stage], log_factors: np.ndarray | float = 0.0) -> Sta
     }
     hits = np.add.reduce([stage.hits for stage in stages])
     samples, work = sum(each.samples for each in stages), sum(each.work for each in stages)
-    return Stage(log_weights, means, hits, samples, work)
+    log_lost = np.logaddexp.reduce(np.array([each.log_lost for each in stages]) + log_factors)
+    return Stage(log_weights, means, hits, samples, work, float(log_lost))
