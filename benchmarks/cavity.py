@@ -26,7 +26,7 @@ from mcfactor.lanes.builds import load
 
 # By name: the coupling's scale, the radius, and two shapes of which one has ten times the sites.
 GLASSES = {
-    "2-D": (0.25, 16, (32, 40), (128, 100)),
+    "2-D": (0.25, 14, (32, 40), (128, 100)),
     "3-D": (0.12, 5, (12, 12, 12), (24, 24, 30)),
 }
 PEER_SECONDS = 10
@@ -57,8 +57,7 @@ def cost(graph, radius):
 
 
 def scaling():
-    for name, (scale, _, *shapes) in GLASSES.items():
-        radius = {"2-D": 12, "3-D": 4}[name]
+    for name, (scale, radius, *shapes) in GLASSES.items():
         small, large = (cost(glass(shape, scale), radius) for shape in shapes)
         for what, unit, one, ten in zip(("time", "memory"), ("s", "MB"), small, large, strict=True):
             title = f"cavity: {what} for ten times the sites, {name} glass, radius {radius}"
@@ -170,8 +169,8 @@ def quimb():
                     error = off(quimb_log_z(network, size, combine), model)
                     seconds = time.process_time() - began
                     runs.append((error, size, seconds))
-                    # The next size takes over four times as long. This one counts even if it ran over.
-                    if 4 * seconds > PEER_SECONDS:
+                    # The next size takes over twice as long. One that ran over still counts.
+                    if 2 * seconds > PEER_SECONDS:
                         break
         error, size, seconds = min(runs)
         yield Row(

@@ -29,6 +29,9 @@ from mcfactor.graph.entry_layout import entry_positions, entry_starts
 OPTIONS = {"radius": None}
 
 _BYTES_A_SLOT, _WORK_A_SLOT = 100, 2e-7
+# About the least that a trusted answer takes, most of it between the tasks. Announced at the start,
+# it keeps "auto" from beginning here where another method is quick.
+_START_WORK = 0.15
 
 
 def job(problem: Problem, request: Request) -> Job:
@@ -39,9 +42,8 @@ def job(problem: Problem, request: Request) -> Job:
     if radius:  # a fixed radius is reached whatever the tolerance
         request = replace(request, tolerance=None, abs_tolerance=None)
     slots = len(graph.scope_variables)
-    yield from request.planning(
-        "the layout of windows", _BYTES_A_SLOT * slots, _WORK_A_SLOT * slots
-    )
+    work = _START_WORK + _WORK_A_SLOT * slots
+    yield from request.planning("the layout of windows", _BYTES_A_SLOT * slots, work)
     return (yield from refine(FiniteSum(problem, request, radius)))
 
 

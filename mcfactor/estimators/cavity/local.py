@@ -13,10 +13,11 @@ from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.cavity.windows import Windows
 from mcfactor.estimators.protocol import Steps
 
-MOST_PROBES = 8
+MOST_PROBES, _FEWEST_PROBES = 8, 3
 ENOUGH_PROBES = 32  # over all windows, for their total influence to be known to about a fifth
 _FREE_WORK = 0.01  # probes that fit in this are always made
-# Beyond this work the rim's influence is extrapolated, up to this multiple of a measured radius.
+# Probes that take more than `probing_work`, by default this, give way to an extrapolation of the
+# rim's influence, up to this multiple of the radius at which it was measured.
 EXPENSIVE_WORK, _EXTRAPOLATED_RADIUS = 0.3, 1.5
 
 
@@ -46,7 +47,7 @@ class LocalValues:
     ) -> None:
         """`chosen` picks some of the centres, by their places among all."""
         self.source, self.kind, self._chosen = source, kind, chosen
-        self._most_probes = most_probes
+        self._most_probes, self.probing_work = most_probes, EXPENSIVE_WORK
         self.levels: list[Level] = []
         self._seams: tuple[bool, ...] | None = None
 
@@ -77,14 +78,17 @@ class LocalValues:
         probes = min(math.ceil(ENOUGH_PROBES / len(windows.centres)), self._most_probes)
         while probes < self._most_probes and windows.work(2 * probes) < _FREE_WORK:
             probes = min(2 * probes, self._most_probes)
-        if windows.work(probes) < EXPENSIVE_WORK:
-            return probes
+        while probes > _FEWEST_PROBES and windows.work(probes) > self.probing_work:
+            probes = max(probes // 2, _FEWEST_PROBES)
         same_order = self.kind != Kind.TERM or self._seams == _seams_of(windows)
-        if same_order and len(self._measured) > 1 and not windows.is_whole.all():
-            measured = self._measured[-1][0]
-            if windows.radius <= max(measured + 2, _EXTRAPOLATED_RADIUS * measured):
-                return 0
-        return min(probes, 2)
+        can_extrapolate = (
+            same_order
+            and len(self._measured) > 1
+            and not windows.is_whole.all()
+            and windows.radius
+            <= max(2 + (far := self._measured[-1][0]), _EXTRAPOLATED_RADIUS * far)
+        )
+        return 0 if can_extrapolate and windows.work(probes) > self.probing_work else probes
 
     def update(self, windows: Windows) -> Steps[None]:
         """Contract the windows that `windows` gave."""

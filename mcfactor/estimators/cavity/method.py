@@ -13,7 +13,7 @@ from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.cavity.costs import MOST_VARIABLES, Costs
 from mcfactor.estimators.cavity.lattice import Lattice
-from mcfactor.estimators.cavity.local import LocalValues
+from mcfactor.estimators.cavity.local import EXPENSIVE_WORK, LocalValues
 from mcfactor.estimators.cavity.mixture import Mixture
 from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.schedule import FIRST_RADIUS, Load, Schedule, Trend, pilot
@@ -33,6 +33,8 @@ _LIGHT_SECTOR = 1e-3  # of the tolerance
 _FINEST_TOLERANCE = 1e-13
 # Where no trusted answer is in reach, no radius takes more than this work.
 _HOPELESS_WORK = 1.0
+_EXPLORING_WORK = 0.2
+_OPTIMISM = 1.1
 _SIDE_WORK = 0.2  # that the windows for a check may always take
 _ROUNDING_INFLUENCE = 2e-13  # of one term
 
@@ -68,6 +70,7 @@ class CavityMethod(Method[int]):
             self.patches.unrolled_radius = int(2 * min(map(self.patches.widest_radius, folded)))
         self._trend, self._first = Trend(), FIRST_RADIUS
         self._is_stuck = False
+        self._final_work = 0.0  # of the radius at which the tolerance should be met
         self._ratio_target = max(request.tolerance or 0, request.abs_tolerance or 0)
         self.mixture: Mixture
         self.found: Sectors
@@ -156,6 +159,7 @@ class CavityMethod(Method[int]):
         for values in self._all_values():
             if windows := (yield from values.windows(level)):
                 pending.append((values, windows))
+                values.probing_work = max(EXPENSIVE_WORK, self._final_work / 2)
         work = sum(windows.work(values.probes(windows)) for values, windows in pending)
         memory = max((windows.memory for _, windows in pending), default=0)
         if work > self._limit or memory > self.request.machine.memory:
@@ -201,6 +205,9 @@ class CavityMethod(Method[int]):
         history = self.mixture.leader.history[0]
         trend = Trend([(each.level, each.discarded) for each in history])
         fall = (trend if len(history) > 1 else self._trend).fall
+        if len(history) > 4 and fall:
+            # The influence is noisy, and a forecast that is too high would never be put right.
+            fall *= _OPTIMISM
         return level + max(1, math.ceil(log_excess / fall)) if fall > 0 else math.inf
 
     def _log_excess(self, outlook: Outlook) -> tuple[float, float]:
@@ -221,8 +228,13 @@ class CavityMethod(Method[int]):
             return sum(self._schedule.work(r, self._loads()) for r in self._fixed if r > level)
         if len(self.mixture.leader.history[0]) < 2 and not self._trend.fall:
             return self._schedule.work_between(level, level + 2, self._loads(), self._limit)
-        needed = self._needed_radius(level, self._log_excess(outlook)[1])
-        return self._schedule.work_between(level, needed, self._loads(), self._limit)
+        needed, loads = self._needed_radius(level, self._log_excess(outlook)[1]), self._loads()
+        work = self._schedule.work_between(level, needed, loads, self._limit)
+        if work > self._limit and self.spent < _EXPLORING_WORK:
+            # The fall at small radii says little, so look further while that costs next to nothing.
+            following = self._schedule.work(level + max(1, level // 2), loads)
+            return _EXPLORING_WORK if following < _EXPLORING_WORK / 4 else work
+        return work
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         leader = self.mixture.leader
@@ -245,6 +257,10 @@ class CavityMethod(Method[int]):
                 most = min(most, _HOPELESS_WORK)
         elif self._first > FIRST_RADIUS:
             needed = self._trend.radius_for(min(self.targets()[0], MAX_TRUSTED_ERROR))
+        is_in_reach = (
+            self._schedule.work_between(level, needed, loads, self._plan_limit / 4) < math.inf
+        )
+        self._final_work = self._schedule.work(int(needed), loads) if is_in_reach else 0.0
         radius = self._schedule.next_radius(level, needed, loads)
         # The forecast has no plan to go by, and a search for one may gain this much.
         return radius if self._schedule.work(radius, loads) < 4 * most else None

@@ -16,7 +16,7 @@ from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.protocol import Steps
 
 FIRST_RADIUS = 2
-_GROWTH, _FREE_WORK = 3, 0.02  # a radius may take this much more work than the last, or this much
+_GROWTH, _FREE_WORK = 4, 0.02  # a radius may take this much more work than the last, or this much
 _PILOT_CENTRES, _PILOT_WORK, _PILOT_RADII = 12, 0.02, 6
 
 
@@ -86,7 +86,7 @@ class Schedule:
         step = max(1, int(min(radius // 2, needed - 1 - radius)))
         allowed = max(_GROWTH * self.work(radius, loads), _FREE_WORK)
         while step > 1 and self.work(radius + step, loads) > allowed:
-            step //= 2
+            step = min(step - 1, round(0.7 * step))
         return radius + step
 
     def first_radius(self, needed: int, loads: Sequence[Load]) -> int:

@@ -40,21 +40,28 @@ class Winding:
 
     def measure(self, level: int, most_work: float, most_memory: float) -> Steps[None]:
         """Take balls that cost about as much as the terms at this radius, if the limits allow."""
-        source, patches = self._source, self._source.patches
+        patches = self._source.patches
         axes = np.flatnonzero(patches.seamless_axes(level)).tolist()
         radius = int(min(max(2, round(0.6 * level)), *map(patches.widest_radius, axes)))
-        for each in (max(1, radius // 2), radius):
-            if each in self._influences:
-                continue
-            centres = source.centres(Kind.LAST_TERM, each, self._chosen)[0]
-            windows = yield from source.windows(Kind.LAST_TERM, each, centres)
-            probes = MOST_PROBES if windows.work(MOST_PROBES) < most_work else _FEWEST_PROBES
-            if not (windows.work(probes) < most_work and windows.memory < most_memory):
-                return
+        while radius > self.radius:
+            for each in (radius, max(1, radius // 2)):
+                if each not in self._influences:
+                    yield from self._probe(each, most_work, most_memory)
+                if each not in self._influences:
+                    radius = min(radius - 1, round(0.8 * radius))
+                    break
+            else:
+                self.radius = radius
+
+    def _probe(self, radius: int, most_work: float, most_memory: float) -> Steps[None]:
+        source = self._source
+        centres = source.centres(Kind.LAST_TERM, radius, self._chosen)[0]
+        windows = yield from source.windows(Kind.LAST_TERM, radius, centres)
+        probes = MOST_PROBES if windows.work(MOST_PROBES) < most_work else _FEWEST_PROBES
+        if windows.work(probes) < most_work and windows.memory < most_memory:
             sums = yield from windows.sums(probes, source.new_stream())
             reading = reading_of(windows, sums, source.stencil)
-            self._influences[each] = reading.influence(source.message_error)
-        self.radius = radius
+            self._influences[radius] = reading.influence(source.message_error)
 
     def weight(self, seamless: tuple[bool, ...]) -> np.ndarray:
         """The most that loops around these axes add, by output: in all, and to any one term."""

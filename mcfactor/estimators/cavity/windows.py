@@ -23,7 +23,7 @@ from mcfactor.graph.flat import FlatGraph
 TASK_WORK = 0.1
 MOST_TASKS = 256
 _HASHING_WORK = 1.2e-8  # for each slot of a window
-_FILLING_WORK = 3e-8  # for each leaf of a lane
+_FILLING_WORK = 4e-8  # for each leaf of a lane
 _PASS_SETUP = 3e-4  # of a lane in the exact engine
 # Windows go in batches up to so many bits of a table, and so much arithmetic in a real pass.
 _BATCH, _BATCHED_BITS, SMALL_ARITHMETIC = 8, 15, 2e-3
