@@ -30,7 +30,7 @@ GLASSES = {
     "3-D": (0.12, 5, (12, 12, 12), (24, 24, 30)),
 }
 PEER_SECONDS = 10
-KERNELS = "cavity._batches", "exact._kernel"
+KERNELS = "transforms.windows._batches", "estimators.exact._kernel"
 
 
 def glass(shape, scale, periodic=True):
@@ -76,7 +76,7 @@ def threads():
 
 def kernels():
     """A batch runs again without its arithmetic, and the difference is its kernel's time."""
-    batches, exact = (load(f"mcfactor.estimators.{name}") for name in KERNELS)
+    batches, exact = (load(f"mcfactor.{name}") for name in KERNELS)
     seconds = Counter()
 
     def timed(name, run, *arguments):

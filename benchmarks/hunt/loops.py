@@ -9,7 +9,7 @@ import numpy as np
 import mcfactor as mc
 from benchmarks import families
 from benchmarks.families import Model
-from benchmarks.hunt.cases import maybe_complex
+from benchmarks.hunt.cases import Case, maybe_complex
 
 Generator = np.random.Generator
 
@@ -63,6 +63,15 @@ def gauge_tori(rng: Generator) -> Model:
     theta = rng.choice([rng.uniform(0, 2 * math.pi), math.pi + rng.normal(0, 10 / side**2)])
     model = families.theta_gauge(side, states, math.exp(rng.uniform(-2, 1.8)), theta)
     return families.shuffled(model, int(rng.integers(2**31))) if rng.random() < 0.3 else model
+
+
+def either_side(rng: Generator) -> Case:
+    """Ising tori from well above to well below the transition; half the spins are in state 0."""
+    shape = [int(side) for side in 2 * rng.integers(8, 40, 2)]
+    coupling = rng.choice([rng.uniform(0.1, 0.38), rng.uniform(0.52, 1.1)])
+    coupling += 1j * rng.choice([0, rng.uniform(0, 0.12)])
+    log_z = complex(families.torus(*shape, coupling).log_z)
+    return Case(mc.ising(shape, coupling, periodic=True), log_z, math.prod(shape) / 2)
 
 
 def bottlenecks(rng: Generator) -> mc.FactorGraph:

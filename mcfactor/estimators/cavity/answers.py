@@ -72,7 +72,10 @@ class Total:
         """Marginals or gradients, by centre of the folded lattice."""
         values = np.array([each.ratios.values for each in self.phases if each.ratios])
         mixed = self._mixed(values, np.array([each.ratio_errors() for each in self.phases]))
-        return mixed._replace(errors=mixed.errors + self._left_out)
+        # States that a rim excludes leave no trace in a marginal that it has frozen. But whatever
+        # weight a term misses can move a marginal by as much.
+        missed = abs(self.shares) @ [each.term_error for each in self.phases]
+        return mixed._replace(errors=mixed.errors + missed + self._walls + self._left_out)
 
     def _mixed(self, values: np.ndarray, errors: np.ndarray) -> Ratios:
         with np.errstate(all="ignore"):

@@ -11,15 +11,15 @@ import numpy as np
 from mcfactor.checks.truncation import TRUNCATION_ERROR
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.cavity.answers import sector_checks
-from mcfactor.estimators.cavity.lattice import Lattice
 from mcfactor.estimators.cavity.method import CavityMethod
-from mcfactor.estimators.cavity.variants import variants_of
 from mcfactor.estimators.estimate import Diagnostics, Estimate
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.request import Request
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.statistics.means import LogValue
 from mcfactor.statistics.status import RESOLVING_ERRORS
+from mcfactor.transforms.windows.lattice import Lattice
+from mcfactor.transforms.windows.variants import variants_of
 
 
 class Phase(NamedTuple):

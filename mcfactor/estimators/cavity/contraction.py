@@ -9,10 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.cavity._tables import Filler
-from mcfactor.estimators.cavity._windows import Cutter
-from mcfactor.estimators.cavity.centring import Centring
-from mcfactor.estimators.cavity.patches import Patch
 from mcfactor.estimators.cavity.plans import SLICE_WORK, open_program
 from mcfactor.estimators.exact.algebra import series
 from mcfactor.estimators.exact.contraction import Contraction
@@ -20,6 +16,10 @@ from mcfactor.estimators.exact.program import Program
 from mcfactor.estimators.exact.wide import Wide
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.lanes.builds import load
+from mcfactor.transforms.windows._tables import Filler
+from mcfactor.transforms.windows._windows import Cutter
+from mcfactor.transforms.windows.centring import Centring
+from mcfactor.transforms.windows.patches import Patch
 
 _INNER = "inner "  # marks the state of a pass that takes many slices
 
@@ -76,7 +76,7 @@ class Contracting(Routine):
     def advance(self, state: Arrays, goal: int, parallel_for: ParallelFor) -> float:
         cutter = Cutter(self.patch, self.kind, self.radius)
         filler = Filler(cutter, self.centring, self.probes)
-        kernels = load("mcfactor.estimators.cavity._batches")
+        kernels = load("mcfactor.transforms.windows._batches")
         batches, work = kernels.Batches(filler, self.centring.is_complex), 0.0
         run, done, stored = state["place"].tolist()
         while run < len(state["runs"]) and work < SLICE_WORK:

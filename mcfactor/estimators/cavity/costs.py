@@ -6,8 +6,6 @@ import math
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import Cutter
-from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.plans import HOPELESS_BITS, planning_work, quick_window_order
 from mcfactor.estimators.cavity.windows import (
     SMALL_ARITHMETIC,
@@ -15,6 +13,8 @@ from mcfactor.estimators.cavity.windows import (
     lane_work,
     program_work,
 )
+from mcfactor.transforms.windows._windows import Cutter
+from mcfactor.transforms.windows.patches import Kind, Patches
 
 MOST_VARIABLES = 20_000  # as in _windows.pxd
 _SAMPLES = 3

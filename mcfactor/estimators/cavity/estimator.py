@@ -13,10 +13,7 @@ from mcfactor.checks.truncation import MAX_TRUSTED_ERROR
 from mcfactor.estimators import exact
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.cavity.answers import Total
-from mcfactor.estimators.cavity.lattice import lattice_of
 from mcfactor.estimators.cavity.method import CavityMethod
-from mcfactor.estimators.cavity.patches import Kind
-from mcfactor.estimators.cavity.variants import variants_of
 from mcfactor.estimators.estimate import Estimate, Ratios, Unsigned
 from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
@@ -25,6 +22,9 @@ from mcfactor.estimators.refine import refine
 from mcfactor.estimators.request import Request
 from mcfactor.estimators.truncation import checked_level
 from mcfactor.graph.entry_layout import entry_positions, entry_starts
+from mcfactor.transforms.windows.lattice import lattice_of
+from mcfactor.transforms.windows.patches import Kind
+from mcfactor.transforms.windows.variants import variants_of
 
 OPTIONS = {"radius": None}
 
@@ -64,6 +64,9 @@ class FiniteSum(CavityMethod):
         if not request.divides_by_z:
             log_target = request.log_target(outputs[0].real) - outputs[0].real
             return np.array([math.exp(min(log_target, math.log(MAX_TRUSTED_ERROR)))])
+        if not request.observables:  # a marginal's error includes that of the least certain term
+            count = self.mixture.leader.source.centres(Kind.TERM, 1)[1].sum()
+            return np.array([min(self.ratio_target * count, MAX_TRUSTED_ERROR)])
         means, variances = np.split(abs(outputs[1:]), 2)
         of_means = np.maximum((request.tolerance or 0) * means, request.abs_tolerance or 0)
         # No tolerance holds for variances, but they are kept from settling far too early.

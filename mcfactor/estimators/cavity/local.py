@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.readings import reading_of
 from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.cavity.windows import Windows
 from mcfactor.estimators.protocol import Steps
+from mcfactor.transforms.windows.patches import Kind
 
 MOST_PROBES, _FEWEST_PROBES = 8, 3
 ENOUGH_PROBES = 32  # over all windows, for their total influence to be known to about a fifth
@@ -50,6 +50,8 @@ class LocalValues:
         self._most_probes, self.probing_work = most_probes, EXPENSIVE_WORK
         self.levels: list[Level] = []
         self._seams: tuple[bool, ...] | None = None
+        # The radii at which the influence was measured, and those influences.
+        self._measured: list[tuple[int, np.ndarray]] = []
 
     def _begin(self, radius: int) -> None:
         self.counts = self.source.centres(self.kind, radius, self._chosen)[1]
@@ -57,8 +59,7 @@ class LocalValues:
         self.is_whole = ~self.active
         self.sizes = np.zeros(len(self.counts), np.int64)
         self.values = self.influence = self.change = self.logs = np.zeros((len(self.counts), 0))
-        # The radii at which the influence was measured, and those influences.
-        self._measured: list[tuple[int, np.ndarray]] = []
+        self._measured = []
 
     def windows(self, radius: int) -> Steps[Windows | None]:
         """Those of the active centres; None if all have settled. A new order unsettles them."""

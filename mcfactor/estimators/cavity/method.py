@@ -12,12 +12,9 @@ from mcfactor.checks.truncation import MAX_TRUSTED_ERROR
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.cavity.costs import MOST_VARIABLES, Costs
-from mcfactor.estimators.cavity.lattice import Lattice
 from mcfactor.estimators.cavity.local import EXPENSIVE_WORK, LocalValues
 from mcfactor.estimators.cavity.mixture import Mixture
-from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.schedule import FIRST_RADIUS, Load, Schedule, Trend, pilot
-from mcfactor.estimators.cavity.variants import Variants
 from mcfactor.estimators.exact.network import WORK_WITHOUT_LIMIT
 from mcfactor.estimators.machine import REFERENCE_CORES
 from mcfactor.estimators.problem import Problem
@@ -26,6 +23,9 @@ from mcfactor.estimators.refine import Method, Outlook
 from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, Request
 from mcfactor.estimators.sectors import SectorSearch
 from mcfactor.transforms.sectors import Sectors, SignedSearch, UnsignedSearch
+from mcfactor.transforms.windows.lattice import Lattice
+from mcfactor.transforms.windows.patches import Kind, Patches
+from mcfactor.transforms.windows.variants import Variants
 
 _PILOT_CENTRES = 200  # with more, a pilot on a few of them forecasts the work
 _SEARCH_SHARE = 0.1
@@ -71,7 +71,7 @@ class CavityMethod(Method[int]):
         self._trend, self._first = Trend(), FIRST_RADIUS
         self._is_stuck = False
         self._final_work = 0.0  # of the radius at which the tolerance should be met
-        self._ratio_target = max(request.tolerance or 0, request.abs_tolerance or 0)
+        self.ratio_target = max(request.tolerance or 0, request.abs_tolerance or 0)
         self.mixture: Mixture
         self.found: Sectors
 
@@ -134,7 +134,7 @@ class CavityMethod(Method[int]):
         live, target = self.mixture.live, min(self.targets()[0], MAX_TRUSTED_ERROR)
         if self.request.divides_by_z:  # each term then needs about the precision of a ratio
             counts = live[0].source.centres(Kind.TERM, FIRST_RADIUS)[1]
-            target = counts.sum() * min(self._ratio_target, MAX_TRUSTED_ERROR)
+            target = counts.sum() * min(self.ratio_target, MAX_TRUSTED_ERROR)
         pilots = []
         for each in live[:1] + [each for each in live[1:] if not each.is_found]:
             pilots.append((yield from pilot(each.source, self._schedule, target)))
@@ -183,13 +183,16 @@ class CavityMethod(Method[int]):
                 sector.add_winding()
         yield from mixture.sort_out(level, side_work)
         answer = replace(self.current_answer(), work=self.spent)
+        if self.answer and not np.isfinite(mixture.leader.outputs[0]):
+            self._is_stuck = True  # a window's sum vanished or underflowed, as larger ones will
+            return self.answer
         leader, patches = mixture.leader, self.patches
         if len(leader.history[0]) > 2 and (leader.wound > leader.truncation).any():
             patches.unrolled_radius = min(patches.unrolled_radius, level)
         # A sum that rivals remain for may yet have to take over their parts, in all its terms.
         is_alone = len(mixture.live) == 1
         for sector in mixture.live:
-            sector.settle(is_alone * self.targets(), is_alone * self._ratio_target)
+            sector.settle(is_alone * self.targets(), is_alone * self.ratio_target)
         return answer
 
     def _all_values(self) -> list[LocalValues]:

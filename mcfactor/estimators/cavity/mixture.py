@@ -10,17 +10,17 @@ import numpy as np
 
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.cavity.messages import Polishing, distance
-from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.phases import Comparison, Relation, wall_weight
 from mcfactor.estimators.cavity.planner import Planner
 from mcfactor.estimators.cavity.sector import SectorSum
 from mcfactor.estimators.cavity.source import Source
-from mcfactor.estimators.cavity.variants import Variants
 from mcfactor.estimators.protocol import Round, Steps, Task
 from mcfactor.estimators.request import Request
 from mcfactor.statistics.status import RESOLVING_ERRORS
 from mcfactor.transforms.belief import message_starts
 from mcfactor.transforms.sectors import Sector, Sectors
+from mcfactor.transforms.windows.patches import Kind, Patches
+from mcfactor.transforms.windows.variants import Variants
 
 MOST_SECTORS = 32
 _MOST_WALLS = 8  # sectors whose domain walls are weighed

@@ -9,12 +9,12 @@ from typing import Literal
 
 import numpy as np
 
-from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.readings import reading_of
 from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.protocol import Steps
 from mcfactor.graph.ragged import row_of_each, starts_of, take_rows
 from mcfactor.transforms.belief import belief_starts
+from mcfactor.transforms.windows.patches import Kind
 
 Relation = Literal["same", "distinct", "unknown"]
 

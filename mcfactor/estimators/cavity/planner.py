@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import Cutter
-from mcfactor.estimators.cavity.centring import Centring
 from mcfactor.estimators.cavity.contraction import Hashing
-from mcfactor.estimators.cavity.patches import Kind, Patch
 from mcfactor.estimators.cavity.plans import HOPELESS_BITS, SLICE_WORK, Planning, planning_work
 from mcfactor.estimators.cavity.windows import MOST_TASKS, TASK_WORK, Shape, Windows, hashing_work
 from mcfactor.estimators.exact.search import Stakes, searched_plan
 from mcfactor.estimators.protocol import Round, Steps, Stream, Task
 from mcfactor.graph.ragged import starts_of
 from mcfactor.transforms.orderings.orders import quick_order
+from mcfactor.transforms.windows._windows import Cutter
+from mcfactor.transforms.windows.centring import Centring
+from mcfactor.transforms.windows.patches import Kind, Patch
 
 _SEARCH_WORK = 0.5  # a shape that costs more gets the exact estimator's full search
 # What a window's three lanes cost in real passes, on real and on complex numbers.

@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import Cutter
-from mcfactor.estimators.cavity.patches import Patch
 from mcfactor.estimators.exact.program import Program, compile_program
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Routine, Stream
 from mcfactor.graph.flat import FlatGraph
@@ -20,6 +18,8 @@ from mcfactor.transforms.orderings._greedy import Greedy
 from mcfactor.transforms.orderings._trees import Tree
 from mcfactor.transforms.orderings.orders import Order, Structure, quick_order
 from mcfactor.transforms.orderings.plans import plan_of, tree_of_merges, tree_of_order
+from mcfactor.transforms.windows._windows import Cutter
+from mcfactor.transforms.windows.patches import Patch
 
 SLICE_WORK = 0.04
 STEP_SECONDS = 3e-7  # as in orderings/costs.pxd

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcfactor.estimators.cavity._tables import FAINT
-from mcfactor.estimators.cavity.patches import Kind
-from mcfactor.estimators.cavity.variants import outputs_of
 from mcfactor.estimators.cavity.windows import Windows
 from mcfactor.graph.ragged import take_rows
+from mcfactor.transforms.windows._tables import FAINT
+from mcfactor.transforms.windows.patches import Kind
+from mcfactor.transforms.windows.variants import outputs_of
 
 # A ratio that a probe changes by more has lost all trace of its value.
 _SATURATED = 1.0

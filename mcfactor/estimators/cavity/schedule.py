@@ -11,9 +11,9 @@ import numpy as np
 
 from mcfactor.estimators.cavity.costs import MOST_VARIABLES, Costs
 from mcfactor.estimators.cavity.local import ENOUGH_PROBES, EXPENSIVE_WORK, MOST_PROBES, LocalValues
-from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.protocol import Steps
+from mcfactor.transforms.windows.patches import Kind
 
 FIRST_RADIUS = 2
 _GROWTH, _FREE_WORK = 4, 0.02  # a radius may take this much more work than the last, or this much

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from mcfactor.estimators.cavity.centring import SHARED_BITS
 from mcfactor.estimators.cavity.local import LocalValues
-from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.source import Source
-from mcfactor.estimators.cavity.variants import Variants, principal
 from mcfactor.estimators.cavity.winding import Winding
 from mcfactor.estimators.truncation import Truncation, remaining_gaps, truncation_error
+from mcfactor.transforms.windows.centring import SHARED_BITS
+from mcfactor.transforms.windows.patches import Kind
+from mcfactor.transforms.windows.variants import Variants, principal
 
 _ROUNDING = 4e-16  # of one logarithm
 # Settled centres may take this share of a tolerance, before the model of convergence's margin.

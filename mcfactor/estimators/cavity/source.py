@@ -6,12 +6,12 @@ import itertools
 
 import numpy as np
 
-from mcfactor.estimators.cavity.centring import Centring, centred
-from mcfactor.estimators.cavity.patches import Kind, Patches
 from mcfactor.estimators.cavity.planner import Planner
-from mcfactor.estimators.cavity.variants import Variants
 from mcfactor.estimators.cavity.windows import Windows
 from mcfactor.estimators.protocol import Steps, Stream
+from mcfactor.transforms.windows.centring import Centring, centred
+from mcfactor.transforms.windows.patches import Kind, Patches
+from mcfactor.transforms.windows.variants import Variants
 
 
 class Source:

@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from mcfactor.estimators.cavity.local import MOST_PROBES
-from mcfactor.estimators.cavity.patches import Kind
 from mcfactor.estimators.cavity.readings import reading_of
 from mcfactor.estimators.cavity.source import Source
 from mcfactor.estimators.protocol import Steps
+from mcfactor.transforms.windows.patches import Kind
 
 # The noise of the measured fall grows with the power to which it is raised.
 _MOST_POWER = 4

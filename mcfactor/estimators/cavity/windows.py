@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcfactor.estimators.cavity.centring import Centring
 from mcfactor.estimators.cavity.contraction import Contracting
-from mcfactor.estimators.cavity.patches import Kind, Patch
 from mcfactor.estimators.cavity.plans import (
     HOPELESS_BITS,
     STEP_SECONDS,
@@ -19,6 +17,8 @@ from mcfactor.estimators.cavity.plans import (
 )
 from mcfactor.estimators.protocol import Arrays, Round, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
+from mcfactor.transforms.windows.centring import Centring
+from mcfactor.transforms.windows.patches import Kind, Patch
 
 TASK_WORK = 0.1
 MOST_TASKS = 256

@@ -87,6 +87,17 @@ def test_an_antiferromagnet_does_not_fit_an_odd_torus():
     assert result.status == "unreliable"
 
 
+def test_a_marginal_that_its_rim_freezes_keeps_an_error():
+    fields = np.exp(np.random.default_rng(0).normal(0, 0.5, (10, 10, 2)))
+    graph = mc.grid((10, 10), [[1, 1], [0, 1]], fields)
+    found, exact = (
+        mc.marginals(graph, "cavity", seed=0, time_limit=600),
+        mc.marginals(graph, "exact"),
+    )
+    assert found.status == "ok"
+    assert (abs(found.marginal_real - exact.marginal_real) < 4 * found.marginal_error).all()
+
+
 def test_messages_that_never_settle_still_give_an_identity():
     graph = mc.ising((4, 4), 0.5, 0.6j)
     exact, result = mc.estimate(graph, "exact"), cavity(graph, tolerance=1e-8)

@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
-from mcfactor.estimators.cavity.lattice import scrambled
-from mcfactor.estimators.cavity.patches import Patch
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, take_rows
 from mcfactor.transforms import _belief
 from mcfactor.transforms.belief import belief_starts
+from mcfactor.transforms.windows.lattice import scrambled
+from mcfactor.transforms.windows.patches import Patch
 
 # Windows share a value if their messages agree to this many bits.
 SHARED_BITS = 40

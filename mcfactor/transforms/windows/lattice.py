@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import slot_keys
-from mcfactor.estimators.cavity.coordinates import box_coordinates
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import starts_of, take_rows
 from mcfactor.transforms.orderings._sweeps import Sweeper
 from mcfactor.transforms.orderings.orders import structure_of
+from mcfactor.transforms.windows._windows import slot_keys
+from mcfactor.transforms.windows.coordinates import box_coordinates
 
 # Sectors are sought among the patterns that repeat after so many blocks: the first that fits.
 _PATTERN_LENGTHS = (6, 4, 3, 2)

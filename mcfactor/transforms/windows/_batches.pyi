@@ -1,6 +1,6 @@
 import numpy as np
 
-from mcfactor.estimators.cavity._tables import Filler
+from mcfactor.transforms.windows._tables import Filler
 
 class Batches:
     def __init__(self, filler: Filler, is_complex: bool) -> None: ...

@@ -9,9 +9,9 @@ from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
-from mcfactor.estimators.cavity._windows cimport ADDED, Cutter
 from mcfactor.graph.entries cimport squared
 from mcfactor.transforms.orderings.rows cimport Row, append, free_rows, new_rows, reserve, scrambled
+from mcfactor.transforms.windows._windows cimport ADDED, Cutter
 
 import numpy as np
 

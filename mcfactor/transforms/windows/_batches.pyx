@@ -8,14 +8,13 @@ cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t, uintptr_t
 
-from mcfactor.estimators.cavity._steps cimport (
-    INNER, LEFT, OFFSETS, OUTER, RESCALED, RESULT, RIGHT, STEP_FIELDS, SUMMED, Steps
-)
-from mcfactor.estimators.cavity._tables cimport Filler
-from mcfactor.estimators.exact.sums cimport magnitude
 from mcfactor.lanes.functions cimport doubles_max
 from mcfactor.lanes.lanes cimport GROUP_WORDS, WORD_LANES, doubles, doubles_of
 from mcfactor.transforms.orderings.rows cimport Row, free_rows, new_rows, reserve
+from mcfactor.transforms.windows._steps cimport (
+    INNER, LEFT, OFFSETS, OUTER, RESCALED, RESULT, RIGHT, STEP_FIELDS, SUMMED, Steps
+)
+from mcfactor.transforms.windows._tables cimport Filler
 
 
 cdef extern from "<fenv.h>" nogil:
@@ -162,9 +161,10 @@ cdef inline void rescale(doubles *arena, const int *step, int parts) noexcept no
     cdef int64_t part = GROUP_WORDS // WORD_LANES
     cdef int index, count = step[OUTER] * step[INNER] * parts
     cdef doubles *result = arena + step[RESULT] * parts * part
-    cdef doubles peak = doubles_of(1e-300)
+    cdef doubles entry, peak = doubles_of(1e-300)
     for index in range(count):
-        peak = doubles_max(peak, magnitude(result[index * part]))
+        entry = result[index * part]
+        peak = doubles_max(peak, doubles_max(entry, doubles_of(0) - entry))
     peak = doubles_of(1) / peak
     for index in range(count):
         result[index * part] = result[index * part] * peak

@@ -1,8 +1,8 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from mcfactor.estimators.cavity._windows cimport Cutter
 from mcfactor.transforms.orderings.rows cimport Row
+from mcfactor.transforms.windows._windows cimport Cutter
 
 
 @cython.final

@@ -1,8 +1,8 @@
 import numpy as np
 
-from mcfactor.estimators.cavity.patches import Patch
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.transforms.orderings.orders import Structure
+from mcfactor.transforms.windows.patches import Patch
 
 class Cutter:
     def __init__(self, patch: Patch, kind: int, radius: int) -> None: ...

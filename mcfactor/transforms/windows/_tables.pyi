@@ -1,7 +1,7 @@
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import Cutter
-from mcfactor.estimators.cavity.centring import Centring
+from mcfactor.transforms.windows._windows import Cutter
+from mcfactor.transforms.windows.centring import Centring
 
 FAINT: float
 

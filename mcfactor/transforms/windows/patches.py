@@ -9,10 +9,10 @@ from functools import reduce
 
 import numpy as np
 
-from mcfactor.estimators.cavity._windows import slot_keys, sorted_ports
-from mcfactor.estimators.cavity.lattice import Lattice
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each
+from mcfactor.transforms.windows._windows import slot_keys, sorted_ports
+from mcfactor.transforms.windows.lattice import Lattice
 
 
 class Kind(IntEnum):
