@@ -128,7 +128,7 @@ class Arrivals(NamedTuple):
         return float(weights.std(ddof=min(1, len(weights) - 1))) if self.visitors(cells) else 0.0
 
 
-def log_generous_sum(stages: Sequence[Arrivals], cells: np.ndarray) -> float:
+def log_upper_estimate(stages: Sequence[Arrivals], cells: np.ndarray) -> float:
     """ln of the most that the sum over some cells is likely to be, going by these stages.
 
     Paths that differ widely are too low: by half their variance if they are log-normal, and by more

@@ -27,7 +27,7 @@ def least_samples(graph: FlatGraph) -> float:
 
 
 def checks_of(
-    pool: Stage, stages: Sequence[Stage], least: float, log_floor: float
+    pool: Stage, stages: Sequence[Stage], least: float, log_lower_bound: float
 ) -> Iterator[Check]:
     """For the pool of these stages, given the least samples and a lower bound on ln Σ |f|."""
     paths = len(pool.log_weights)
@@ -43,7 +43,7 @@ def checks_of(
         yield criteria.LOG_WEIGHT_SKEWNESS(skewness, limit)
     yield criteria.SAMPLES_FOR_PEAKS(pool.samples, least)
     limit = criteria.GAP_ERRORS * pool.unsigned.rel_error + pool.resolution
-    yield criteria.MISSED_WEIGHT(log_floor - pool.unsigned.log_abs, limit)
+    yield criteria.MISSED_WEIGHT(log_lower_bound - pool.unsigned.log_abs, limit)
     if len(stages) > 1:
         before, last = pooled(stages[:-1]), stages[-1].unsigned
         error = math.hypot(before.unsigned.rel_error, last.rel_error)

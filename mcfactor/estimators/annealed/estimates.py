@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcfactor.checks.shared import path_checks
-from mcfactor.estimators.annealed.history import History
+from mcfactor.estimators.annealed.runs import AnnealingRun
 from mcfactor.estimators.annealed.schedule import table_extremes
 from mcfactor.estimators.annealed.stage import Stage
 from mcfactor.estimators.estimate import (
@@ -27,7 +27,7 @@ from mcfactor.statistics.tails import effective_samples, pareto_k
 from mcfactor.transforms.simplify import Simplified
 
 
-def estimate_of(sums: History) -> Estimate:
+def estimate_of(sums: AnnealingRun) -> Estimate:
     """Z is the mean over the paths of the weight times the average sign."""
     pool, particles = sums.pool, sums.particle_log_weights
     unsigned, by_path = _mean(pool, np.ones(sums.paths)), _of_paths(pool, pool.signs)
@@ -44,8 +44,8 @@ def estimate_of(sums: History) -> Estimate:
 
 def with_bins(
     estimate: Estimate,
-    sums: History,
-    counted: History | None,
+    sums: AnnealingRun,
+    counted: AnnealingRun | None,
     simplified: Simplified,
     before: BinPaths | None,
 ) -> Estimate:
@@ -72,9 +72,9 @@ def with_bins(
 
 
 def _counts(
-    sums: History, counted: History | None, simplified: Simplified
+    sums: AnnealingRun, counted: AnnealingRun | None, simplified: Simplified
 ) -> tuple[Counts, np.ndarray]:
-    """The counts, and each path's own. Without a history of their own, |f| is constant."""
+    """The counts, and each path's own. Without a run of their own, |f| is constant."""
     graph, bins = simplified.graph, sums.population.wanted.bins
     log_pruned, pool = simplified.log_pruned_count, (counted or sums).pool
     if bins.exact and bins.count == 1 and not graph.has_zeros:
@@ -131,7 +131,7 @@ def _unknown_with(values: np.ndarray, log_values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(log_values), math.nan, values)
 
 
-def _passed(history: History, log_values: np.ndarray) -> np.ndarray:
+def _passed(run: AnnealingRun, log_values: np.ndarray) -> np.ndarray:
     """For each row of the paths' values, whether their spread is an error bar."""
     rows = np.where(np.isnan(log_values), -math.inf, log_values)
-    return np.array([all(c.passed for c in history.checks + path_checks(row)) for row in rows])
+    return np.array([all(c.passed for c in run.checks + path_checks(row)) for row in rows])

@@ -12,13 +12,13 @@ import numpy as np
 from mcfactor.checks.annealed import MAX_SPREAD
 from mcfactor.estimators.annealed.base import WEAK_FLOOR, fitted_base
 from mcfactor.estimators.annealed.checks import least_samples
-from mcfactor.estimators.annealed.cover import UNIFORM, Cover
 from mcfactor.estimators.annealed.estimates import estimate_of, with_bins
-from mcfactor.estimators.annealed.history import History
 from mcfactor.estimators.annealed.moments import Moments
 from mcfactor.estimators.annealed.population import Population, Wanted
 from mcfactor.estimators.annealed.probes import Probes
+from mcfactor.estimators.annealed.runs import AnnealingRun
 from mcfactor.estimators.annealed.schedule import Tempering, with_levelled_zeros
+from mcfactor.estimators.annealed.strata import UNIFORM, StratifiedRuns
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.estimate import BinPaths, proved_zero
 from mcfactor.estimators.factor_moments import FactorMoments
@@ -84,10 +84,10 @@ class PopulationAnnealing(Method[int]):
             self._sampler = "tree"
             population = self._population(wanted)
         self._uniform = population
-        sums = replace(self._history("sums", population), least_samples=least_samples(graph))
-        self._cover, self._probes = Cover({UNIFORM: sums}), None
+        sums = replace(self._new_run("sums", population), least_samples=least_samples(graph))
+        self._strata, self._probes = StratifiedRuns({UNIFORM: sums}), None
         yield Round([])
-        self._counts = self._count_history()
+        self._counts = self._count_run()
         self._bin_paths: BinPaths | None = None
         self._count_share = 0.0
         if self._counts:
@@ -98,10 +98,11 @@ class PopulationAnnealing(Method[int]):
         if self._is_weak or (self._probes and not sectors.adds_to(self._probes.sectors)):
             return
         # The runs of sectors go with their cells, and are added again where they are needed.
-        uniform = replace(self._cover.runs[UNIFORM], population=self._uniform, owned=None)
-        uniform = replace(uniform, stages=uniform.stages[-1:]) if self._cover.total else uniform
+        uniform = replace(self._strata.runs[UNIFORM], population=self._uniform, owned=None)
+        # Its readings so far came from its own cells alone.
+        uniform = replace(uniform, starts_afresh=self._strata.total is not None)
         self._probes = Probes(self._graph, sectors, partial(self._run_from, uniform.stage_count))
-        self._cover = self._probes.first_cover(uniform)
+        self._strata = self._probes.first_strata(uniform)
 
     def first_level(self) -> int:
         affordable = _FIRST_WORK / self._sums.population.step_work
@@ -111,13 +112,13 @@ class PopulationAnnealing(Method[int]):
         return self._budgets.pop() if self._budgets else first
 
     def run(self, level: int) -> Steps[Answer]:
-        rel_error = self._rel_error() if self._cover.total else 1.0
+        rel_error = self._rel_error() if self._strata.total else 1.0
         yield from self._run_stage(level, rel_error, self._counts)
         while self._probes:
             # A run that is stopped from here on reports this answer, so the bound must hold for it.
             self.answer = with_lower_bound(self._answer(), self.problem)
             rel_error, work = self._rel_error(), max(self.spent, _LEAST_PROBE_WORK)
-            self._cover = yield from self._probes.review(self._cover, rel_error, work)
+            self._strata = yield from self._probes.review(self._strata, rel_error, work)
             if self._sums.stages:
                 break
             yield from self._run_stage(level, rel_error, None)
@@ -125,12 +126,12 @@ class PopulationAnnealing(Method[int]):
         self._bin_paths = answer.estimate.bin_paths if answer.estimate else None
         return answer
 
-    def _run_stage(self, level: int, rel_error: float, counts: History | None) -> Steps[None]:
+    def _run_stage(self, level: int, rel_error: float, counts: AnnealingRun | None) -> Steps[None]:
         """One stage of each run that matters, and of the counts if they are given."""
         if self.request.divides_by_z:  # a marginal's error may be far below that of Z
             rel_error /= _MOMENT_PRECISION
-        samples = self._cover.samples_by_run(level, rel_error)
-        runs = [(self._cover.runs[key], each) for key, each in samples.items()]
+        samples = self._strata.samples_by_run(level, rel_error)
+        runs = [(self._strata.runs[key], each) for key, each in samples.items()]
         runs += [(counts, math.ceil(level * self._count_share))] if counts else []
         plans = [run.next_plan(each) for run, each in runs]
         tasks = [run.tasks(plan) for (run, _), plan in zip(runs, plans, strict=True)]
@@ -140,12 +141,12 @@ class PopulationAnnealing(Method[int]):
             for (run, _), plan, group in zip(runs, plans, tasks, strict=True)
         ]
         self._counts = extended.pop() if counts else self._counts
-        self._cover = self._cover.extended(dict(zip(samples, extended, strict=True)))
+        self._strata = self._strata.extended(dict(zip(samples, extended, strict=True)))
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         if self.request.samples:
             return self._budgets.pop() if self._budgets else None
-        last, spread = self._sums.stages[-1], self._cover.spread
+        last, spread = self._sums.stages[-1], self._strata.spread
         if self._sums.has_low_variance and spread <= MAX_SPREAD:
             is_cheap, is_expensive = last.work < _CHEAP_WORK, last.work >= _EXPENSIVE_WORK
             growth = 4 if is_cheap else math.sqrt(2) if is_expensive else 2
@@ -161,7 +162,7 @@ class PopulationAnnealing(Method[int]):
         # Where one path dominates, the error of Z stays near 100 % however wide the spread is.
         hidden_variance = max(1.0, pool.spread**2 / self._sums.paths)
         work = (outlook.needed_size * hidden_variance - pool.work) * with_counts
-        if (spread := max(pool.spread, self._cover.spread)) > MAX_SPREAD:
+        if (spread := max(pool.spread, self._strata.spread)) > MAX_SPREAD:
             work = max(work, pool.work * (spread / MAX_SPREAD) ** 2)
         is_unresolved = pool.sign_noise > 1 / RESOLVING_ERRORS
         if is_unresolved and work > min(self.request.work_limit, _HOPELESS_WORK):
@@ -176,17 +177,17 @@ class PopulationAnnealing(Method[int]):
         if request.wants_bins:
             estimate = with_bins(estimate, sums, self._counts, simplified, self._bin_paths)
         if request.divides_by_z:
-            visitors = self._probes.visitors(self._cover) if self._probes else None
+            visitors = self._probes.visitors(self._strata) if self._probes else None
             estimate = Moments(sums, visitors, self.problem).added_to(estimate, self._by_factor)
         checks = [
-            *self._cover.checks(),
-            *(self._probes.checks(self._cover) if self._probes else ()),
+            *self._strata.checks(),
+            *(self._probes.checks(self._strata) if self._probes else ()),
         ]
         return Answer(estimate, work=sums.pool.work).with_checks(*checks)
 
     @property
-    def _sums(self) -> History:
-        return self._cover.sums
+    def _sums(self) -> AnnealingRun:
+        return self._strata.sums
 
     def _rel_error(self) -> float:
         """The error of the unsigned sum that this run has, or is going to have."""
@@ -194,20 +195,20 @@ class PopulationAnnealing(Method[int]):
         error = np.fmin(pool.unsigned.rel_error, self.request.tolerance or 1)
         return float(max(error, pool.resolution))
 
-    def _run_from(self, search: int, base: np.ndarray) -> History:
-        history = self._history("cells", self._population(self._uniform.wanted, base))
-        return replace(history, stream=history.stream.child(search))
+    def _run_from(self, search: int, base: np.ndarray) -> AnnealingRun:
+        run = self._new_run("cells", self._population(self._uniform.wanted, base))
+        return replace(run, stream=run.stream.child(search))
 
     def _population(self, wanted: Wanted, base: np.ndarray | None = None) -> Population:
         return Population.of(self._graph, self._tempering, wanted, self._sampler, base)
 
-    def _history(self, name: str, population: Population) -> History:
+    def _new_run(self, name: str, population: Population) -> AnnealingRun:
         paths = self.request.paths or DEFAULT_PATHS
         memory = population.memory + _BYTES_PER_SUM * paths * population.wanted.columns["by_state"]
         self.request.machine.require_memory(memory, "annealing")
-        return History(population, self.request.stream.child(name), paths)
+        return AnnealingRun(population, self.request.stream.child(name), paths)
 
-    def _count_history(self) -> History | None:
+    def _count_run(self) -> AnnealingRun | None:
         """Annealing toward the indicator of f ≠ 0, unless the counts are known without it."""
         graph, bins = self._graph, self.request.bins
         is_certain = bins.exact and bins.count == 1 and not graph.has_zeros
@@ -215,7 +216,7 @@ class PopulationAnnealing(Method[int]):
             return None
         tempering = replace(self._tempering, last_beta=0.0)
         population = Population.of(graph, tempering, Wanted.of(graph, bins), self._sampler)
-        return self._history("counts", population)
+        return self._new_run("counts", population)
 
 
 def _split(samples: int, first: int) -> list[int]:

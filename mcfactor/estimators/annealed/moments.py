@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.estimators.annealed.history import History
+from mcfactor.estimators.annealed.runs import AnnealingRun
 from mcfactor.estimators.estimate import Estimate, Ratios
 from mcfactor.estimators.factor_moments import FactorMoments
 from mcfactor.estimators.problem import Problem
@@ -32,7 +32,7 @@ class Moments:
     """The marginals or expectations that the pooled stages have measured."""
 
     def __init__(
-        self, sums: History, visitors: Mapping[Sector, int] | None, problem: Problem
+        self, sums: AnnealingRun, visitors: Mapping[Sector, int] | None, problem: Problem
     ) -> None:
         """`visitors` are the paths that ended in each sector; None if the moves provably mix."""
         self._problem, self._visitors = problem, visitors

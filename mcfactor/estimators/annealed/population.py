@@ -141,7 +141,7 @@ class Population(Routine):
     @property
     def spacing(self) -> int:
         """Sweeps to a reading: successive states are alike, so a costly reading can wait."""
-        if self.tempering.is_idle:
+        if self.tempering.is_uniform:
             return 1
         return min(_MAX_SPACING, max(1, int(self._look_work / (self.kernel.sweep_work + 1e-9))))
 

@@ -17,8 +17,8 @@ from mcfactor.checks.check import Check
 from mcfactor.checks.sectors import SEARCH_COMPLETE, UNCOVERED_WEIGHT
 from mcfactor.estimators.annealed.base import SECTOR_FLOOR, fitted_base
 from mcfactor.estimators.annealed.cells import CellPopulation, Cells
-from mcfactor.estimators.annealed.cover import LEAST_SAMPLES, UNIFORM, Cover
-from mcfactor.estimators.annealed.history import History
+from mcfactor.estimators.annealed.runs import AnnealingRun
+from mcfactor.estimators.annealed.strata import LEAST_SAMPLES, UNIFORM, StratifiedRuns
 from mcfactor.estimators.protocol import Round, Steps
 from mcfactor.estimators.sectors import log_weights
 from mcfactor.graph.flat import FlatGraph
@@ -29,7 +29,7 @@ from mcfactor.transforms.sectors import Sector, Sectors
 _LOG_NEGLIGIBLE = 25.0
 # Sectors of the same weight are taken for symmetric copies, which the uniform run finds alike.
 _SAME_WEIGHT = 1e-3
-# The uniform run covers a sector in which so many of its paths end, if its weights have settled.
+# The uniform run covers a sector in which so many of its paths end, if its spread is low.
 _VISITORS = 4
 # The weight that may go uncovered, over the error; and the errors by which a probe must be higher.
 _UNCOVERED_ERRORS, _GAP_ERRORS = 0.5, 2.0
@@ -42,7 +42,7 @@ class Probes:
     """The cells of one search's sectors, and the runs that have been tried from within them."""
 
     def __init__(
-        self, graph: FlatGraph, sectors: Sectors, run_from: Callable[[np.ndarray], History]
+        self, graph: FlatGraph, sectors: Sectors, run_from: Callable[[np.ndarray], AnnealingRun]
     ) -> None:
         self.sectors, self._run_from = sectors, run_from
         heavy = sectors.heavier_than(sectors.points[0].log_z - _LOG_NEGLIGIBLE)
@@ -56,22 +56,26 @@ class Probes:
         self._log_z = np.array([each.log_z for each in self._sectors])
         breaks = np.flatnonzero(-np.diff(self._log_z) > _SAME_WEIGHT) + 1
         self._copies = np.split(np.arange(len(self._rows)), breaks) if self._rows else []
-        self._probes: dict[int, History] = {}
+        self._probes: dict[int, AnnealingRun] = {}
         self._returned: set[int] = set()
 
-    def first_cover(self, uniform: History) -> Cover:
+    def first_strata(self, uniform: AnnealingRun) -> StratifiedRuns:
         """The uniform run alone, which now also counts where its particles arrive."""
         if self._cells is None:
-            return Cover({UNIFORM: uniform})
+            return StratifiedRuns({UNIFORM: uniform})
         population = CellPopulation.within(uniform.population, self._cells)
         owned = np.ones(len(self._cells), bool)
-        return Cover({UNIFORM: replace(uniform, population=population, owned=owned, arrivals=())})
+        return StratifiedRuns(
+            {UNIFORM: replace(uniform, population=population, owned=owned, arrivals=())}
+        )
 
-    def review(self, cover: Cover, rel_error: float, work: float) -> Steps[Cover]:
+    def review(
+        self, strata: StratifiedRuns, rel_error: float, work: float
+    ) -> Steps[StratifiedRuns]:
         """Probe what may be missing, for about so much work, and add the runs that are needed."""
-        log_error = cover.sums.pool.unsigned.log_abs + math.log(rel_error)
-        longest = max(LEAST_SAMPLES, cover.sums.stages[-1].samples // 2)
-        for copies in self._in_doubt(cover, log_error):
+        log_error = strata.sums.pool.unsigned.log_abs + math.log(rel_error)
+        longest = max(LEAST_SAMPLES, strata.sums.stages[-1].samples // 2)
+        for copies in self._in_doubt(strata, log_error):
             first = int(copies[0])
             probe = self._probes.get(first) or self._run_in(first, "probe")
             while work > 0 and (samples := _next_samples(probe)) <= longest:
@@ -80,80 +84,84 @@ class Probes:
                 probe, work = probe.extended(plan, (yield tasks)), work - tasks.work
                 self._probes[first] = probe
             # Whatever its cells, each run is unbiased for the whole sum.
-            cover = cover.above(probe.log_floor)
+            strata = strata.above(probe.log_lower_bound)
         needed = [
             (int(cell), self._probes[int(copies[0])])
-            for copies in self._in_doubt(cover, log_error)
+            for copies in self._in_doubt(strata, log_error)
             if int(copies[0]) in self._probes
             for cell in copies
         ]
-        name = f"sector {cover.runs[UNIFORM].stage_count}"
+        name = f"sector {strata.runs[UNIFORM].stage_count}"
         runs = {cell: _continued(probe, self._run_in(cell, name)) for cell, probe in needed}
-        kept = {cell: run for cell, run in cover.runs.items() if cell != UNIFORM}
-        returned = [cell for copies in self._starved(cover) for cell in copies.tolist()]
+        kept = {cell: run for cell, run in strata.runs.items() if cell != UNIFORM}
+        returned = [cell for copies in self._starved(strata) for cell in copies.tolist()]
         self._returned.update(returned)
         kept = {cell: run for cell, run in kept.items() if cell not in returned}
-        return cover.with_runs(kept | runs) if runs or returned else cover
+        return strata.with_runs(kept | runs) if runs or returned else strata
 
-    def _starved(self, cover: Cover) -> Iterator[np.ndarray]:
-        """Copies in which the uniform run, having settled, finds more than their own runs do.
+    def _starved(self, strata: StratifiedRuns) -> Iterator[np.ndarray]:
+        """Copies in which the uniform run, at a low spread, finds more than their own runs do.
 
         A fitted base can miss a part of its cell. The uniform run then takes the cell back, once.
         """
-        uniform = cover.runs[UNIFORM]
+        uniform = strata.runs[UNIFORM]
         for copies in self._copies:
-            if copies[0] not in cover.runs or copies[0] in self._returned:
+            if copies[0] not in strata.runs or copies[0] in self._returned:
                 continue
             found = uniform.sum_over(self._mask(copies))
-            own = np.logaddexp.reduce([cover.runs[cell].log_owned_sum for cell in copies.tolist()])
-            if uniform.stages[-1].spread <= MAX_SPREAD and found.log_abs - own > found.rel_error:
+            parts = [strata.runs[cell].sum_over(self._mask([cell])) for cell in copies.tolist()]
+            log_sums, _, log_errors = np.transpose(parts)
+            log_error = np.logaddexp.reduce(2 * np.nan_to_num(log_errors, nan=-math.inf)) / 2
+            own = LogValue(np.logaddexp.reduce(log_sums), 0.0, log_error)
+            is_higher = found.log_abs > own.log_abs and found.errors_from(own) > _GAP_ERRORS
+            if is_higher and uniform.stages[-1].spread <= MAX_SPREAD:
                 yield copies
 
-    def checks(self, cover: Cover) -> Iterator[Check]:
-        whole = cover.sums.pool.unsigned
-        missing = self._missing(cover)
+    def checks(self, strata: StratifiedRuns) -> Iterator[Check]:
+        whole = strata.sums.pool.unsigned
+        missing = self._missing(strata)
         if missing and whole.log_abs > -math.inf:
             log_weight = np.logaddexp.reduce([log_weight for log_weight, _ in missing])
             share, count = math.exp(min(log_weight - whole.log_abs, 700)), len(missing)
             advice = "use more samples a path, or more time."
             yield UNCOVERED_WEIGHT(share, whole.rel_error, count=count, advice=advice)
-        if cover.total:
+        if strata.total:
             yield SEARCH_COMPLETE(self.sectors.is_complete)
 
-    def visitors(self, cover: Cover) -> dict[Sector, int]:
+    def visitors(self, strata: StratifiedRuns) -> dict[Sector, int]:
         """For each sector with a cell but no run, the paths of the uniform run that ended there."""
-        arrivals = cover.runs[UNIFORM].arrivals
+        arrivals = strata.runs[UNIFORM].arrivals
         return {
             sector: arrivals[-1].visitors(self._mask([cell]))
             for cell, sector in enumerate(self._sectors)
-            if cell not in cover.runs
+            if cell not in strata.runs
         }
 
-    def _in_doubt(self, cover: Cover, log_error: float) -> list[np.ndarray]:
+    def _in_doubt(self, strata: StratifiedRuns, log_error: float) -> list[np.ndarray]:
         """The sets of copies that may hold missing weight, heaviest first, less a light tail."""
-        missing = sorted(self._missing(cover), key=lambda pair: pair[0])
+        missing = sorted(self._missing(strata), key=lambda pair: pair[0])
         tails = np.logaddexp.accumulate([log_weight for log_weight, _ in missing])
         is_heavy = tails > log_error + math.log(_UNCOVERED_ERRORS)
         return [copies for (_, copies), heavy in zip(missing, is_heavy, strict=True) if heavy][::-1]
 
-    def _missing(self, cover: Cover) -> list[tuple[float, np.ndarray]]:
+    def _missing(self, strata: StratifiedRuns) -> list[tuple[float, np.ndarray]]:
         """``(ln of the weight that may be missing, cells)`` for each uncovered set of copies."""
-        uniform, found = cover.runs[UNIFORM], []
+        uniform, found = strata.runs[UNIFORM], []
         if not self._copies:
             return []
-        weights = log_weights(self.sectors, cover.sums.pool.unsigned.log_abs)[self._rows]
+        weights = log_weights(self.sectors, strata.sums.pool.unsigned.log_abs)[self._rows]
         for copies in self._copies:
-            if copies[0] in cover.runs:
+            if copies[0] in strata.runs:
                 continue
             mask, log_z = self._mask(copies), float(np.logaddexp.reduce(self._log_z[copies]))
             log_weight = float(np.logaddexp.reduce(weights[copies]))
             probe, has_rival = self._probes.get(int(copies[0])), True
-            if cover.spread <= MAX_SPREAD:
+            if strata.spread <= MAX_SPREAD:
                 if _covers(uniform, mask, log_z):
                     continue
             elif _nucleates(uniform, mask):
                 has_rival = False
-            elif log_z < uniform.log_generous_sum:
+            elif log_z < uniform.log_upper_estimate:
                 continue  # longer paths come first, while they may yet reach the sector's weight
             if probe:
                 log_weight = _log_gap(probe, len(copies), uniform.sum_over(mask & has_rival))
@@ -163,7 +171,7 @@ class Probes:
     def _mask(self, cells: np.ndarray | list[int]) -> np.ndarray:
         return np.isin(np.arange(len(self._rows) + 1), cells)
 
-    def _run_in(self, cell: int, purpose: str) -> History:
+    def _run_in(self, cell: int, purpose: str) -> AnnealingRun:
         assert self._cells
         run = self._run_from(self._bases[cell])
         population = CellPopulation.within(run.population, self._cells)
@@ -171,8 +179,8 @@ class Probes:
         return replace(run, population=population, stream=stream, owned=self._mask([cell]))
 
 
-def _covers(uniform: History, cells: np.ndarray, log_z: float) -> bool:
-    """Whether enough settled paths end in these cells, and bring about the weight expected.
+def _covers(uniform: AnnealingRun, cells: np.ndarray, log_z: float) -> bool:
+    """Whether enough paths of low spread end in these cells, and bring about the weight expected.
 
     Paths that enter a sector late and seldom have a heavy tail: they fall short of its weight.
     """
@@ -182,7 +190,7 @@ def _covers(uniform: History, cells: np.ndarray, log_z: float) -> bool:
     return bool(log_z <= found.log_abs + math.log1p(_GAP_ERRORS * found.rel_error))
 
 
-def _nucleates(uniform: History, cells: np.ndarray) -> bool:
+def _nucleates(uniform: AnnealingRun, cells: np.ndarray) -> bool:
     """Whether the paths differ only because some enter these cells, as at a first-order transition.
 
     Longer paths then gain little: the rate of entry may be exponentially small.
@@ -195,14 +203,14 @@ def _nucleates(uniform: History, cells: np.ndarray) -> bool:
     return bool(has_entered and stayed >= 2 * _VISITORS and agree)
 
 
-def _next_samples(probe: History) -> float:
+def _next_samples(probe: AnnealingRun) -> float:
     if not probe.stages:
         return LEAST_SAMPLES
-    is_settled = probe.owned_spread <= MAX_SPREAD
-    return math.inf if is_settled else _PROBE_GROWTH * probe.stages[-1].samples
+    has_low_spread = probe.owned_spread <= MAX_SPREAD
+    return math.inf if has_low_spread else _PROBE_GROWTH * probe.stages[-1].samples
 
 
-def _continued(probe: History, run: History) -> History:
+def _continued(probe: AnnealingRun, run: AnnealingRun) -> AnnealingRun:
     """A sector's run, which starts with the schedule and the weights of a probe of one copy."""
     assert probe.owned is not None
     assert run.owned is not None
@@ -212,12 +220,12 @@ def _continued(probe: History, run: History) -> History:
     return replace(run, plan=probe.plan, stages=probe.stages, arrivals=arrivals)
 
 
-def _log_gap(probe: History, copies: int, other: LogValue) -> float:
+def _log_gap(probe: AnnealingRun, copies: int, other: LogValue) -> float:
     """ln of the weight that a probe finds beyond the uniform run's, and beyond their errors."""
     assert probe.owned is not None
     own = probe.arrivals[-1].sum_over(probe.owned)
     if probe.owned_spread > MAX_SPREAD:
-        return probe.log_generous_sum + math.log(copies)
+        return probe.log_upper_estimate + math.log(copies)
     if own.log_abs == -math.inf:
         return -math.inf
     log_sum = own.log_abs + math.log(copies)

@@ -47,7 +47,7 @@ class Tempering:
         return self.widest_range < 1e-15
 
     @property
-    def is_idle(self) -> bool:
+    def is_uniform(self) -> bool:
         """Whether the target is uniform, so that every sweep is an independent draw from it."""
         return not self.has_zeros and (self.is_flat or not self.last_beta)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from mcfactor.checks.annealed import MAX_SPREAD
 from mcfactor.checks.check import Check
-from mcfactor.estimators.annealed.cells import Arrivals, log_generous_sum
+from mcfactor.estimators.annealed.cells import Arrivals, log_upper_estimate
 from mcfactor.estimators.annealed.checks import checks_of
 from mcfactor.estimators.annealed.population import Plan, Population
 from mcfactor.estimators.annealed.schedule import Schedule
@@ -36,7 +36,7 @@ _LEAST_READING, _MOST_READING, _MOMENTS_READING = 1 / 16, 15 / 16, 3 / 4
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class AnnealingRun:
     """The stages so far for one target. It never changes: `extended` gives the next one."""
 
     population: Population
@@ -48,13 +48,15 @@ class History:
     plan: Plan | None = None
     # Those that count toward the answer, the latest last.
     stages: tuple[Stage, ...] = ()
+    # Whether those serve only to plan the next stage, which is then the first to count.
+    starts_afresh: bool = False
     # Over all stages, also those that no longer count.
     stage_count: int = 0
     samples: int = 0
     # Of the last stage, before its last resampling.
     particle_log_weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
     # ln of the highest lower bound on the unsigned sum that any stage or probe has given.
-    log_floor: float = -math.inf
+    log_lower_bound: float = -math.inf
     # Where the states are split into cells: those that count, and where each stage's paths ended.
     owned: np.ndarray | None = None
     arrivals: tuple[Arrivals, ...] = ()
@@ -85,9 +87,9 @@ class History:
         return float(self.arrivals[-1].sum_over(self.owned).log_abs)
 
     @cached_property
-    def log_generous_sum(self) -> float:
+    def log_upper_estimate(self) -> float:
         assert self.owned is not None
-        return log_generous_sum(self.arrivals, self.owned)
+        return log_upper_estimate(self.arrivals, self.owned)
 
     @cached_property
     def owned_spread(self) -> float:
@@ -96,7 +98,7 @@ class History:
 
     @cached_property
     def checks(self) -> list[Check]:
-        return list(checks_of(self.pool, self.stages, self.least_samples, self.log_floor))
+        return list(checks_of(self.pool, self.stages, self.least_samples, self.log_lower_bound))
 
     def next_plan(self, samples: int) -> Plan:
         """A stage of at least so many samples a path."""
@@ -119,7 +121,7 @@ class History:
             for group in range(self._groups(plan.particles))
         ]
 
-    def extended(self, plan: Plan, summaries: Sequence[Arrays]) -> History:
+    def extended(self, plan: Plan, summaries: Sequence[Arrays]) -> AnnealingRun:
         samples = plan.particles * (plan.steps + plan.readings * self.population.spacing)
         stage = Stage.of(
             summaries, self.paths, samples, len(summaries) * self.population.work(plan)
@@ -138,13 +140,15 @@ class History:
             arrivals=arrivals,
         )
 
-    def with_stage(self, stage: Stage) -> History:
+    def with_stage(self, stage: Stage) -> AnnealingRun:
+        earlier = () if self.starts_afresh else self.stages
         return replace(
             self,
-            stages=(*(each for each in self.stages if _still_counts(each, stage)), stage),
+            stages=(*(each for each in earlier if _still_counts(each, stage)), stage),
+            starts_afresh=False,
             stage_count=self.stage_count + 1,
             samples=self.samples + stage.samples,
-            log_floor=max(self.log_floor, stage.log_lower_bound),
+            log_lower_bound=max(self.log_lower_bound, stage.log_lower_bound),
         )
 
     def _groups(self, particles: int, paths: int | None = None) -> int:
@@ -171,7 +175,7 @@ class History:
         wanted = self.population.wanted
         if wanted.bins.exact and wanted.bins.count == 1 and not wanted.has_moments:
             return 0.0
-        if self.population.tempering.is_idle:
+        if self.population.tempering.is_uniform:
             return 1.0
         if self.plan is None:
             return 1 / 4
@@ -191,7 +195,10 @@ class History:
 
 
 def _still_counts(earlier: Stage, last: Stage) -> bool:
-    """Judged by the last stage's spread, scaled, since a stage's own would favour low outcomes."""
+    """Return whether an earlier stage is long enough, and of low enough spread, to be pooled.
+
+    Its spread is mainly predicted from the last stage's: its own would favour low outcomes.
+    """
     shorter = last.samples / earlier.samples
     is_sound = max(last.spread * math.sqrt(shorter), earlier.spread / 2) < MAX_SPREAD
     return shorter <= _POOLED_RANGE and is_sound

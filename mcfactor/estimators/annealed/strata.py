@@ -1,7 +1,7 @@
 """The sum over all states, from annealing runs that each keep to their own cells.
 
 The run from the uniform base owns every cell until a sector gets a run of its own. The cells are a
-partition, so nothing is counted twice, even where two sectors are one phase.
+partition, so nothing is counted twice, even where two sectors' states mix freely.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 
 from mcfactor.checks.annealed import MAX_SPREAD, UNSETTLED_WEIGHT
 from mcfactor.checks.check import Check
-from mcfactor.estimators.annealed.history import History
+from mcfactor.estimators.annealed.runs import AnnealingRun
 from mcfactor.estimators.annealed.stage import Stage, added
 
 # The key of the run from the uniform base; it is also the index of its own cell, the last.
@@ -26,81 +26,83 @@ _PAUSED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Cover:
+class StratifiedRuns:
     """The runs so far, by the cell that they start from. It never changes."""
 
-    runs: Mapping[int, History]
+    runs: Mapping[int, AnnealingRun]
     # The sum of the runs, stage by stage; None while there is one run.
-    total: History | None = None
+    total: AnnealingRun | None = None
 
     @property
-    def sums(self) -> History:
+    def sums(self) -> AnnealingRun:
         return self.total or self.runs[UNIFORM]
 
-    def with_runs(self, runs: Mapping[int, History]) -> Cover:
+    def with_runs(self, runs: Mapping[int, AnnealingRun]) -> StratifiedRuns:
         """With these runs of sectors. Earlier stages chose them, and so no longer count."""
         uniform = self.runs[UNIFORM]
         assert uniform.owned is not None
         owned = ~np.isin(np.arange(len(uniform.owned)), list(runs))
         runs = {**runs, UNIFORM: replace(uniform, owned=owned)}
-        return Cover(runs, replace(self.sums, stages=()))
+        return StratifiedRuns(runs, replace(self.sums, stages=()))
 
     def samples_by_run(self, samples: int, rel_error: float) -> dict[int, int]:
-        """Share a stage's samples by weight; a run that has yet to settle gets a full share."""
+        """Share a stage's samples by weight; a run of wide spread gets a full share."""
         if not self.total:
             return {UNIFORM: samples}
         log_sum = np.logaddexp.reduce([run.log_owned_sum for run in self.runs.values()])
         pausing = log_sum + math.log(rel_error * _PAUSED_SHARE / len(self.runs))
-        active = {key: run for key, run in self.runs.items() if run.log_generous_sum >= pausing}
+        active = {key: run for key, run in self.runs.items() if run.log_upper_estimate >= pausing}
         logs = np.array([run.log_owned_sum for run in active.values()])
         shares = np.nan_to_num(np.exp(logs - np.logaddexp.reduce(logs, initial=-math.inf)))
-        is_unsettled = [run.owned_spread > MAX_SPREAD for run in active.values()]
-        shares = np.where(is_unsettled, np.fmax(shares, 1 / max(1, sum(is_unsettled))), shares)
+        is_wide = [run.owned_spread > MAX_SPREAD for run in active.values()]
+        shares = np.where(is_wide, np.fmax(shares, 1 / max(1, sum(is_wide))), shares)
         return {
             key: max(math.ceil(samples * share / shares.sum()), run.stages[-1].samples)
             for (key, run), share in zip(active.items(), shares, strict=True)
         }
 
-    def extended(self, runs: Mapping[int, History]) -> Cover:
+    def extended(self, runs: Mapping[int, AnnealingRun]) -> StratifiedRuns:
         """After a stage of these runs."""
         if not self.total:
-            return Cover(runs)
+            return StratifiedRuns(runs)
         heaviest = max(runs.values(), key=lambda run: run.log_owned_sum)
         total = replace(
             self.total.with_stage(added([_owned_part(run) for run in runs.values()])),
             particle_log_weights=heaviest.particle_log_weights,
         )
-        return Cover({**self.runs, **runs}, total).above(*(run.log_floor for run in runs.values()))
+        return StratifiedRuns({**self.runs, **runs}, total).above(
+            *(run.log_lower_bound for run in runs.values())
+        )
 
-    def above(self, *log_floors: float) -> Cover:
+    def above(self, *log_lower_bounds: float) -> StratifiedRuns:
         """With more lower bounds on the whole sum."""
-        sums = replace(self.sums, log_floor=max(self.sums.log_floor, *log_floors))
-        return replace(self, total=sums) if self.total else Cover({UNIFORM: sums})
+        sums = replace(self.sums, log_lower_bound=max(self.sums.log_lower_bound, *log_lower_bounds))
+        return replace(self, total=sums) if self.total else StratifiedRuns({UNIFORM: sums})
 
     @cached_property
     def spread(self) -> float:
-        """That of the total, or of a run that has not settled and may matter."""
+        """That of the total, or of a run of wide spread that may matter."""
         last = self.sums.stages[-1]
         if not self.total:
             return last.spread
         floor = last.unsigned.log_error - math.log(len(self.runs))
-        spreads = (run.owned_spread for run in self._unsettled if run.log_generous_sum > floor)
+        spreads = (run.owned_spread for run in self._wide_runs if run.log_upper_estimate > floor)
         return max(last.spread, *spreads, 0.0)
 
     def checks(self) -> Iterator[Check]:
         yield from self.sums.checks
         if self.total:
             whole = self.total.pool.unsigned
-            logs = [run.log_generous_sum for run in self._unsettled]
+            logs = [run.log_upper_estimate for run in self._wide_runs]
             log_weight = np.logaddexp.reduce(logs, initial=-math.inf)
             yield UNSETTLED_WEIGHT(np.exp(min(log_weight - whole.log_abs, 700)), whole.rel_error)
 
     @property
-    def _unsettled(self) -> list[History]:
+    def _wide_runs(self) -> list[AnnealingRun]:
         return [run for run in self.runs.values() if run.owned_spread > MAX_SPREAD]
 
 
-def _owned_part(run: History) -> Stage:
+def _owned_part(run: AnnealingRun) -> Stage:
     assert run.owned is not None
     stage, log_parts = run.stages[-1], run.arrivals[-1].log_parts(run.owned)
     overrun, hits = run.arrivals[-1].overrun_share(run.owned), stage.hits * (log_parts > -math.inf)
