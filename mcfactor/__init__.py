@@ -5,6 +5,7 @@ The public API is the names listed here, and those of `mcfactor.circuits` and `m
 
 from mcfactor import circuits
 from mcfactor.analysis.observables import expect, factor_marginals, marginals
+from mcfactor.analysis.per_site import per_site
 from mcfactor.analysis.sampling.sample import sample
 from mcfactor.analysis.sampling.sampler import Sampler
 from mcfactor.analysis.scans.scan import scan, start_scan
@@ -43,6 +44,7 @@ __all__ = [
     "ising",
     "marginals",
     "pairwise",
+    "per_site",
     "read",
     "sample",
     "scan",

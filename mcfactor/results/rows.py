@@ -33,7 +33,7 @@ def require(result: xr.Dataset, *variables: str) -> xr.Dataset:
 
 def rows_of(result: xr.Dataset) -> Rows:
     """Each estimator's name and its part of the result, which has a `phase_bin` dimension."""
-    require(result, "log_z", "status")
+    require(result, "log_z_per_site" if "log_z_per_site" in result else "log_z", "status")
     if "phase_bin" in result.coords and "phase_bin" not in result.dims:
         result = _with_bin_dimension(result)
     if "estimator" not in result.dims:
@@ -56,7 +56,8 @@ def single_rows(result: xr.Dataset) -> Rows:
 
 def scanned_dimensions(result: xr.Dataset) -> list[str]:
     """The dimensions that `scan`, or joining results, added."""
-    return [str(dimension) for dimension in result["log_z"].dims if dimension != "estimator"]
+    values = result["log_z_per_site" if "log_z_per_site" in result else "log_z"]
+    return [str(dimension) for dimension in values.dims if dimension != "estimator"]
 
 
 def number(row: xr.Dataset, variable: str) -> float:

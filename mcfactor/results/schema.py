@@ -107,3 +107,16 @@ ENTRY_FIELDS = _complex_fields(
 )
 
 FIELDS = Z_FIELDS | BIN_FIELDS | DIAGNOSTIC_FIELDS
+
+# A result of `per_site` has these, and of the others only how it was reached.
+PER_SITE_FIELDS = {
+    "log_z_per_site": Field("limit of ln |Z| over L^dimensions"),
+    "phase_per_site": Field("limit of arg Z over L^dimensions, in radians"),
+    "per_site_error": Field("error of the complex ln Z a site, finite size included"),
+}
+PER_SITE_RESULT = PER_SITE_FIELDS | {
+    name: field
+    for name, field in FIELDS.items()
+    if name in ("status", "reason", "method", "stopped_by", "tried", "seconds", "bond", "radius")
+    or field.dims == ("check",)
+}

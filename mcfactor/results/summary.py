@@ -47,7 +47,7 @@ def _section(name: str, row: xr.Dataset) -> Section:
         text(row, "status"),
         aside=", ".join(filter(None, [_STOPS.get(text(row, "stopped_by")), duration])),
         sentences=list(filter(None, [text(row, "reason")])),
-        facts=_z_facts(row) + _unsigned_facts(row),
+        facts=_z_facts(row) + _unsigned_facts(row) + _per_site_facts(row),
         tables=[table for table in tables if len(table) > 1],
         method_choice=text(row, "tried"),
     )
@@ -105,6 +105,14 @@ def _has_known_bound(row: xr.Dataset) -> bool:
     """Whether Z is a quantity such as an expectation, of which the logarithm says little."""
     values = dict(zip(values_of(row, "check"), values_of(row, "check_value"), strict=False))
     return not math.isnan(values.get(KNOWN_BOUND.name, math.nan))
+def _per_site_facts(row: xr.Dataset) -> Table:
+    log_z, phase = number(row, "log_z_per_site"), number(row, "phase_per_site")
+    if math.isnan(log_z):
+        return []
+    error = number(row, "per_site_error")
+    facts = [["ln |Z| a site", with_error(log_z, error)]]
+    facts.append(["bits a site", with_error(log_z / math.log(2), error / math.log(2))])
+    return facts + [["arg Z a site", f"{with_error(phase, error)} rad"]] * (abs(phase) > error)
 
 
 def _unsigned_facts(row: xr.Dataset) -> Table:

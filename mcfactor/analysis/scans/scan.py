@@ -20,6 +20,7 @@ from mcfactor.analysis.observables import (
     table_shapes,
 )
 from mcfactor.analysis.scans.batch import Batch, MarginalBatch
+from mcfactor.analysis.per_site import launch_scan, per_site
 from mcfactor.analysis.scans.function import launch_function
 from mcfactor.analysis.scans.jobs import PointJobs, Quantities
 from mcfactor.analysis.scans.points import Points, checked_axes
@@ -110,6 +111,8 @@ def start_scan(
         )
     if "observables" in arguments and run in (estimate, marginals, factor_marginals):
         raise InputError("observables need run=expect")
+    if run is per_site:
+        return launch_scan(build, points.axes, arguments)
     if run is estimate:
         return _launch(points, check_arguments(**arguments), batch_type=Batch)
     if run is marginals:

@@ -28,7 +28,10 @@ _BIN_SHARE = 0.15
 
 
 def job(problem: Problem, request: Request) -> Job:
-    contenders = contenders_for(problem, request)
+    return race(contenders_for(problem, request), problem, request)
+
+
+def race(contenders: list[Contender], problem: Problem, request: Request) -> Job:
     # Several contenders may wait for the same tasks, of a part of the problem that they share.
     finished: WeakKeyDictionary[Task, Arrays] = WeakKeyDictionary()
     while chosen := _next_turn(contenders, problem, request):

@@ -26,7 +26,7 @@ BONDS = (5, 7, 10, 13, 16, 20, 25, 31, 38, 46, 56, 68, 82, 100)
 JUDGED_LEVELS = 3
 _MAX_BOND = 128
 # The error is one to ten times the discarded weight, even where levels agree better by chance.
-_USUAL_GAIN = 4.0
+USUAL_GAIN = 4.0
 
 
 class Trg(TruncatingMethod):
@@ -92,7 +92,7 @@ def _history(bonds: Sequence[int], summaries: Sequence[Arrays]) -> list[Truncati
         log_z = complex(summary["log_z"])
         change = before - log_z
         gap = abs(cmath.exp(change) - 1) if abs(change.real) < 300 else math.inf
-        discarded = (_USUAL_GAIN * summary["discarded"] + summary["rounding"]) * summary[
+        discarded = (USUAL_GAIN * summary["discarded"] + summary["rounding"]) * summary[
             "cancellation"
         ]
         history.append(Truncation(bond, gap, float(discarded) if discarded < 1e100 else 1e100))

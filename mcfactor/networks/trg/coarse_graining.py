@@ -20,6 +20,7 @@ State = dict[str, np.ndarray]
 _SLICE_WORK = 0.08
 # A split of more work than this shares its products among the threads.
 _SHARED_WORK = 0.03
+_SUMS = ("log_scale", "discarded", "amplified")
 _PARTS = ("entries", "starts", "shapes", "weights", "losses")
 # Tensors of size 1 that fit each other join to about 1. Below this they conflict.
 _CONFLICT = 0.15
@@ -53,7 +54,7 @@ class CoarseGraining:
 
     def begin(self) -> State:
         steps = len(self.schedule.closing)
-        state = {name: np.zeros(len(self.bonds)) for name in ("log_scale", "discarded", "phase")}
+        state = {name: np.zeros(len(self.bonds)) for name in (*_SUMS, "phase")}
         state |= {"step_scales": np.zeros(steps), "step_losses": np.zeros((steps, 2))}
         state["least_value"] = np.ones(1)
         return state | {"stage": np.zeros(1, np.int64), "done": np.zeros(1, np.int64)}
@@ -90,27 +91,26 @@ class CoarseGraining:
         works = split_works(sizes[done : done + 512], self.bonds[stage], self._dtype)
         size = max(int(np.searchsorted(np.cumsum(works), _SLICE_WORK)), 1)
         size = 1 if works[0] > _SHARED_WORK else size
-        found = np.zeros((size, 4))
+        found = np.zeros((size, 5))
 
         def run(part: int, inner: ParallelFor = _one_by_one) -> None:
             with np.errstate(all="ignore"):
                 split = self._split(state, stage, done + part, inner)
-                losses = (
-                    _losses(state["old_losses"][rows[done + part] // 2], split.log_scale)
-                    if stage
-                    else (0.0, 0.0)
-                )
+            parts = state["old_losses"][rows[done + part] // 2] if stage else np.zeros((1, 2))
+            losses = _losses(parts, split.log_scale)
+            gained = losses[1] - parts[:, 1].sum()
             _store(state, done + part, split)
             state["new_losses"][done + part] = max(losses[0], split.largest_dropped), losses[1]
-            found[part] = split.log_scale, split.discarded, split.phase, split.least_value
+            found[part] = split.log_scale, split.discarded, gained, split.least_value, split.phase
 
         if size == 1:
             run(0, parallel_for)
         else:
             parallel_for(run, size)
-        for name, values in zip(("log_scale", "discarded", "phase"), found.T, strict=False):
+        for name, values in zip(_SUMS, found.T, strict=False):
             state[name][stage] += math.fsum(counts[done : done + size] * values)
         state["least_value"][0] = found[:, 3].min(initial=state["least_value"][0])
+        state["phase"][stage] = found[-1, 4]
         state["done"][0] = (done + size) % len(rows)
         if done + size == len(rows):
             state["stage"][0] += 1

@@ -41,7 +41,7 @@ class Split(NamedTuple):
     log_scale: float
     discarded: float
     largest_dropped: float
-    # That of the tensor's first entry, in which each leg is in its leading state.
+    # That of the tensor closed on a torus by itself; NaN if its legs don't match.
     phase: float
     least_value: float
 
@@ -138,7 +138,8 @@ def _halves(found: TruncatedSvd, weights: Sequence[np.ndarray]) -> Split:
         for vectors, one, other in ((found.left, *weights[:2]), (found.right, *weights[2:]))
     ]
     log_scale = math.log(largest) if largest else -math.inf
-    phase = cmath.phase(found.left[0] * values @ found.right[0])
+    fits = halves[0].shape == halves[1].shape
+    phase = cmath.phase((halves[0] * halves[1]).sum()) if fits else math.nan
     return Split(
         halves[0], halves[1], values**_WEIGHT_POWER, log_scale, *found[3:], phase, values[-1]
     )
