@@ -56,7 +56,9 @@ def square_ising(down: complex, across: complex, periodic: bool = False) -> Limi
 def triangular_ising(coupling: float, periodic: bool = True) -> Limit:
     """Houtappel's and Wannier's integral, off the critical point."""
     cosh, sinh = math.cosh(2 * coupling), math.sinh(2 * coupling)
-    mean = _mean_log(lambda a, b: cosh**3 + sinh**3 - sinh * (np.cos(a) + np.cos(b) + np.cos(a + b)), 600)
+    mean = _mean_log(
+        lambda a, b: cosh**3 + sinh**3 - sinh * (np.cos(a) + np.cos(b) + np.cos(a + b)), 600
+    )
     kernel = np.exp(coupling * np.array([[1, -1], [-1, 1]]))
     return Limit(lambda size: triangular(size, kernel, periodic), 2, math.log(2) + mean / 2)
 
@@ -91,16 +93,26 @@ def cubic_ising(coupling: complex, periodic: bool = True) -> Limit:
 
 def chain(kernel: np.ndarray, periodic: bool = False) -> Limit:
     values = np.linalg.eigvals(kernel) + 0j
-    return Limit(lambda size: mc.grid(size, kernel, periodic=periodic), 1, np.log(values[abs(values).argmax()]))
+    return Limit(
+        lambda size: mc.grid(size, kernel, periodic=periodic),
+        1,
+        np.log(values[abs(values).argmax()]),
+    )
 
 
 _LEFT, _RIGHT, _UP, _DOWN = np.indices((2,) * 4)
 _CRITICAL, _LIEB = math.asinh(1) / 2, 1.5 * math.log(4 / 3)
 # From Baxter, Onsager, Kasteleyn and Lieb.
 PUBLISHED = {
-    "hard squares": Limit(lambda size: mc.grid((size, size), HARD_CORE), 2, math.log(1.50304808247533226)),
-    "hard hexagons": Limit(lambda size: triangular(size, HARD_CORE), 2, math.log(1.39548597247930274)),
-    "critical Ising": Limit(lambda size: mc.ising((size, size), _CRITICAL), 2, math.log(2) / 2 + 2 * CATALAN / math.pi),
+    "hard squares": Limit(
+        lambda size: mc.grid((size, size), HARD_CORE), 2, math.log(1.50304808247533226)
+    ),
+    "hard hexagons": Limit(
+        lambda size: triangular(size, HARD_CORE), 2, math.log(1.39548597247930274)
+    ),
+    "critical Ising": Limit(
+        lambda size: mc.ising((size, size), _CRITICAL), 2, math.log(2) / 2 + 2 * CATALAN / math.pi
+    ),
     "dimers": Limit(lambda size: dimers(size, size).graph(), 2, CATALAN / math.pi),
     "square ice": Limit(lambda size: vertex_torus(size, _LEFT + _UP == _RIGHT + _DOWN), 2, _LIEB),
     "3-colourings": Limit(lambda size: mc.grid((size, size), 1 - np.eye(3)), 2, _LIEB),

@@ -105,6 +105,8 @@ def _has_known_bound(row: xr.Dataset) -> bool:
     """Whether Z is a quantity such as an expectation, of which the logarithm says little."""
     values = dict(zip(values_of(row, "check"), values_of(row, "check_value"), strict=False))
     return not math.isnan(values.get(KNOWN_BOUND.name, math.nan))
+
+
 def _per_site_facts(row: xr.Dataset) -> Table:
     log_z, phase = number(row, "log_z_per_site"), number(row, "phase_per_site")
     if math.isnan(log_z):

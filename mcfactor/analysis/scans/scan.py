@@ -19,8 +19,8 @@ from mcfactor.analysis.observables import (
     marginals,
     table_shapes,
 )
-from mcfactor.analysis.scans.batch import Batch, MarginalBatch
 from mcfactor.analysis.per_site import launch_scan, per_site
+from mcfactor.analysis.scans.batch import Batch, MarginalBatch
 from mcfactor.analysis.scans.function import launch_function
 from mcfactor.analysis.scans.jobs import PointJobs, Quantities
 from mcfactor.analysis.scans.points import Points, checked_axes

@@ -22,9 +22,9 @@ from mcfactor.networks.trg.cylinders import cylinder_costs, leading_eigenvalues
 from mcfactor.networks.trg.square import EPSILON, SquareNetwork
 from mcfactor.statistics.means import LogValue
 
-# One width cannot be interrupted, so none takes more work than this.
-_MAX_WORK, _PROBE_WORK = 4.0, 0.03
-_MAX_WIDTH, _LEAST_WIDTHS, _MOST_TERMS = 24, 4, 6
+# One width cannot be interrupted, so none takes more work than this, or a quarter of the time.
+_MAX_WORK, _PROBE_WORK = 16.0, 0.03
+_MAX_WIDTH, _LEAST_WIDTHS, _TERMS = 24, 4, (3, 4, 5, 6)
 # The singular part of ln Z a site is about 1 / ξ². For the Ising model, near ξ = 1000, it is this
 # many times the square of the gap's limit, over the coefficient of 1 / width in the gap.
 _SINGULAR_PART = 2.0
@@ -112,7 +112,7 @@ class Cylinders(Method[int]):
         self._works = {
             width: work
             for width, (work, memory) in costs.items()
-            if work <= _MAX_WORK and memory <= request.machine.memory
+            if work <= min(_MAX_WORK, request.time_limit / 4) and memory <= request.machine.memory
         }
         if len(self._works) < _LEAST_WIDTHS:
             raise RefusedError('too few cylinders are narrow enough to sum: use "trg" or "cavity"')
@@ -142,21 +142,16 @@ class Cylinders(Method[int]):
         with np.errstate(all="ignore"):
             phases = self._phase + _wrapped(first.imag - widths * self._phase) / widths
             values = first.real / widths + 1j * phases * (not self.problem.graph.is_nonnegative)
-            limits = [
-                _limit(widths[:k], values[:k], range(0, 2 * _MOST_TERMS, 2))
-                for k in range(level - 2, level + 1)
-            ]
+            limit, error = _extrapolated(widths, values)
             gaps = (first - second).real.clip(1e-300, 50)
             hidden = (
                 _SINGULAR_PART
                 * abs(_limit(widths, gaps, (0, 1, 3, 5))) ** 2
                 / (gaps[-1] * widths[-1])
             )
-            # Steps that fall only as a power of the level add up to about this many times the last.
-            error = level / 2 * max(abs(np.diff(limits)) * (1 / 4, 1)) + hidden + 1e-12
-        print(widths[-1],limits[-1],abs(np.diff(limits)),hidden,gaps[-1]*widths[-1])
+        error += hidden
         self._errors.append(float(np.nan_to_num(error, nan=math.inf, posinf=math.inf)))
-        return cell_answer(self._lattice, limits[-1], self._errors[-1], f"width {widths[-1]}")
+        return cell_answer(self._lattice, limit, self._errors[-1], f"width {widths[-1]}")
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
         return level + 1 if level < len(self._works) else None
@@ -168,6 +163,21 @@ class Cylinders(Method[int]):
         works = list(self._works.values())[level:]
         more = outlook.log_excess / math.log(fall) if fall > 1 else math.inf
         return sum(works[: math.ceil(more)]) if more <= len(works) + 1 else math.inf
+
+
+def _extrapolated(widths: np.ndarray, values: np.ndarray) -> tuple[complex, float]:
+    """The limit and its error, by the number of terms that has moved least in the last two widths.
+
+    More terms reach back to narrower cylinders, where exponentially small parts still count.
+    """
+    found, count = [], len(widths)
+    for terms in _TERMS:
+        powers = range(0, 2 * terms, 2)
+        limits = [_limit(widths[:k], values[:k], powers) for k in range(count - 2, count + 1)]
+        # Steps that fall as the first power left out add up to the last times count / (2 terms).
+        steps = abs(np.diff(limits)) * (1 / 2, 1)
+        found.append((limits[-1], float(steps.max()) * max(count / terms, 1) + 1e-12))
+    return min(found, key=lambda each: each[1])
 
 
 def _limit(widths: np.ndarray, values: np.ndarray, powers: Sequence[int]) -> complex:

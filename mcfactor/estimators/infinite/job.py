@@ -17,6 +17,7 @@ from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.auto.contenders import Contender
 from mcfactor.estimators.auto.race import race
 from mcfactor.estimators.cavity.bulk import BulkSum, infinite_lattice
+from mcfactor.estimators.cavity.schedule import FIRST_RADIUS
 from mcfactor.estimators.infinite import cylinders, trg
 from mcfactor.estimators.infinite.model import InfiniteLattice
 from mcfactor.estimators.problem import Problem
@@ -41,6 +42,12 @@ class PerSite(Answer):
 
     # On sectors that are tied.
     note: str = ""
+
+
+class _Bulk(BulkSum):
+    def first_level(self) -> int:
+        """Start small, so that three radii are done even if the one forecast is out of reach."""
+        return super().first_level() if self._fixed else FIRST_RADIUS
 
 
 def job(name: str, build: Callable[[int], FlatGraph], dimensions: int, request: Request) -> Job:
@@ -99,7 +106,7 @@ class _Evidence:
         if problem.simplified.graph is not problem.graph:
             raise RefusedError('"cavity" needs every state to be possible: leave out the others')
         radius = checked_level(request, "cavity", "radius")
-        self._cavity = BulkSum(infinite_lattice(cell, lattice.cell.offsets), request, radius)
+        self._cavity = _Bulk(infinite_lattice(cell, lattice.cell.offsets), request, radius)
         return refine(self._cavity)
 
     def held_to_the_bound(self, answer: Answer) -> Answer:
@@ -132,8 +139,9 @@ class _Evidence:
             rival = min(abs(first - each) for each in others)
         if not rival < _NEAR_TIE:
             return ""
+        gap = max(rival * self._lattice.density, 1e-15)
         return (
-            f"Sectors are tied, to about {max(rival * self._lattice.density, 1e-15):.0e} a site, as in "
+            f"Sectors are tied, to about {gap:.0e} a site, as in "
             "an ordered phase or at a first-order transition; this is the heaviest."
         )
 

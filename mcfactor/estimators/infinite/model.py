@@ -36,8 +36,8 @@ class InfiniteLattice:
             growth = self.leading_terms(counts)
             if growth[0] != growth[1] or not growth[0] > 0:
                 raise InputError(
-                    f"at sizes {', '.join(map(str, self.sizes))} it has {', '.join(map(str, counts))} "
-                    f"linked variables, which don't grow as size^{dimensions}"
+                    f"at sizes {self.sizes} it has {tuple(counts.tolist())} linked variables, "
+                    f"which don't grow as size^{dimensions}"
                 )
             self.cell = unit_cell(self.graphs[-1], dimensions)
             constants = self.leading_terms(np.array([_log_unlinked(each) for each in self.graphs]))
@@ -74,7 +74,7 @@ class InfiniteLattice:
 
 
 def _log_unlinked(graph: FlatGraph) -> complex:
-    """ln of the scale, of the constant factors, and of the sums over variables with no neighbour."""
+    """ln of the scale, the constant factors, and the sums over variables with no neighbour."""
     is_linked = linked_variables(graph)
     log_sum = complex(graph.log_scale)
     tables = {
