@@ -25,6 +25,7 @@ from qiskit import QuantumCircuit
 import mcfactor as mc
 from benchmarks.families import Model, curie_weiss, shuffled
 from benchmarks.families.large_targets import LARGE_TARGETS
+from benchmarks.families.periodic_targets import PERIODIC_TARGETS, limit_cases
 from benchmarks.families.planar_targets import PLANAR_TARGETS
 
 SHARED = Path(os.environ.get("MCFACTOR_SHARED", Path(__file__).parents[2] / "shared"))
@@ -114,6 +115,11 @@ def sector_cases() -> Iterator[ClosedForm | Case]:
         ("80×80 Blume–Capel", blume_capel, 276.319, 1e-3),
     ]:
         yield Case(f"sectors: {name}", graph, 0.01, *truth, {"bins": False})
+
+
+def periodic_cases() -> Iterator[ClosedForm]:
+    for name, target in PERIODIC_TARGETS.items():
+        yield ClosedForm(f"periodic: {name}", *target)
 
 
 def by(estimator: str, case: Case, limit: float) -> Case:
@@ -213,7 +219,16 @@ def main(words: list[str]) -> None:
     print("| Model | Method | Status | Error | Limit | Errors from the truth | Seconds |")
     print("|---|---|---|---|---|---|---|")
     with_files = (lattice_cases, circuit_cases, corpus_cases) if SHARED.is_dir() else ()
-    for cases in (sector_cases, planar_cases, large_cases, hard_cases, z3_cases, *with_files):
+    for cases in (
+        sector_cases,
+        planar_cases,
+        large_cases,
+        periodic_cases,
+        limit_cases,
+        hard_cases,
+        z3_cases,
+        *with_files,
+    ):
         for case in cases():
             if not words or any(word in case.name for word in words):
                 print(case.row(), flush=True)

@@ -18,7 +18,7 @@ GRAPHS = {
     "any arity": random_graph(1, variables=9, factors=14, phases=3),
 }
 BUDGETS = {"uniform": 3000, "ogata_tanemura": 3000, "annealed": 3000, "frontier": 8}
-ESTIMATORS = [*BUDGETS, "exact", "cavity", "boundary"]
+ESTIMATORS = [*BUDGETS, "exact", "cavity", "boundary", "trg"]
 
 
 def run(graph, sampler, **arguments):

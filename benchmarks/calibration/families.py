@@ -12,7 +12,7 @@ import numpy as np
 import mcfactor as mc
 from benchmarks.calibration.closed_forms import mean_field_log_z, torus_log_z
 from benchmarks.families import Model
-from benchmarks.hunt import planes
+from benchmarks.hunt import planes, tori
 
 CORPUS = Path(os.environ.get("MCFACTOR_SHARED", Path(__file__).parents[3] / "shared"), "corpus")
 CORPUS_FILES = (
@@ -279,6 +279,12 @@ FAMILIES["planar"] = Family(
     lambda instance, rng: list(planes.BUILDERS.values())[instance % len(planes.BUILDERS)](rng),
     instances=16 * len(planes.BUILDERS),
     methods=("boundary",),
+)
+FAMILIES["lattices"] = Family(
+    "tori, cylinders and vertex models near transitions and zeros, as in the hunt",
+    lambda instance, rng: tori.closed_form(instance, rng),
+    instances=280,
+    methods=("trg",),
 )
 if not CORPUS.is_dir():
     del FAMILIES["corpus"]

@@ -52,6 +52,7 @@ METHODS = {
     "frontier": Method("frontier", 75, 20, _SAMPLED, 5e3),
     "marginals": Method("annealed", 12, 0, ("fair", "starved", "small"), 1.5e6, "marginals"),
     "boundary": Method("boundary", 30, 9, ("tolerance", "tight", "loose")),
+    "trg": Method("trg", 2, 2, ("tolerance", "loose")),
     "cavity": Method("cavity", 12, 4, ("tolerance", "loose")),
     "auto": Method("auto", 8, 16, ("tolerance", "cramped")),
 }

@@ -8,6 +8,7 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.families import Model
+from benchmarks.families.infinite import Limit
 
 _EXACT = {"estimator": "exact", "threads": 1, "time_limit": 300, "memory_limit": "1GB"}
 
@@ -21,9 +22,13 @@ class Case:
     # The mean of `observable`.
     known_mean: complex | None = None
     up_to_sign: bool = False
+    # For `per_site`, whose Z is that of one site.
+    limit: Limit | None = None
 
     @classmethod
-    def of(cls, built: "Case | Model | mc.FactorGraph") -> "Case":
+    def of(cls, built: "Case | Model | Limit | mc.FactorGraph") -> "Case":
+        if isinstance(built, Limit):
+            return cls(built.build(4), complex(built.log_z), limit=built)
         if isinstance(built, Model):
             return cls(built.graph(), complex(built.log_z), up_to_sign=built.up_to_sign)
         return built if isinstance(built, Case) else cls(built)

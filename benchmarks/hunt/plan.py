@@ -8,7 +8,7 @@ import numpy as np
 
 import mcfactor as mc
 from benchmarks.families import Model
-from benchmarks.hunt import graphs, grids, loops, planes, tori
+from benchmarks.hunt import graphs, grids, limits, loops, planes, tori
 from benchmarks.hunt.cases import Case
 
 
@@ -93,6 +93,7 @@ FAMILIES = {
     "warm-glasses": Family(loops.warm_glasses, LOOPS),
     "sparse-hypergraphs": Family(loops.sparse_hypergraphs, LOOPS),
     **{name: Family(build, PLANE, 12) for name, build in planes.BUILDERS.items()},
+    "infinite": Family(limits.infinite_lattice, ("limit",), models=56),
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
     "chiral-clock": Family(grids.chiral_clock, GRID, is_held_out=True),
@@ -114,9 +115,12 @@ METHODS = {
         "boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6, False
     ),
     "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 9, False),
-    "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(13), _bond(18))),
-    "trg on grids": Method("trg", ("grid",), (_bond(12),), stride=2),
-    "trg means": Method("trg", LATTICE, (_bond(10),), "expect", 3),
+    "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(14))),
+    "trg on grids": Method("trg", ("grid",), (_bond(10),), stride=3),
+    "trg means": Method("trg", LATTICE, (_bond(8),), "expect", 5),
+    "per_site": Method("auto", ("limit",), ({"abs_tolerance": 1e-4, "time_limit": 2},)),
+    "per_site by trg": Method("trg", ("limit",), (_bond(12),)),
+    "per_site by exact": Method("exact", ("limit",), ({"abs_tolerance": 1e-7, "time_limit": 1},)),
     "cavity": Method("cavity", LOOPS, (_within(0.003), _radius(5))),
     "cavity on lattices": Method("cavity", ("lattice", "grid"), (_within(0.01),), stride=6),
     "cavity marginals": Method("cavity", LOOPS, (_within(1e-2),), "marginals", 6),

@@ -138,3 +138,19 @@ def rival_phases(rng: Generator) -> Case:
     log_z = complex(logsumexp(logs))
     mean = sites / 2 * np.exp(logs[0] - log_z)
     return Case(mc.grid(shape, kernel, site, periodic=True), log_z, mean)
+
+
+def closed_form(number: int, rng: Generator) -> Model:
+    """One of the families whose Z needs no elimination, in turn."""
+    builders = (
+        ising_torus,
+        fisher_torus,
+        planar_ising,
+        vertex_models,
+        blume_capel_torus,
+        rival_phases,
+    )
+    built = builders[number % len(builders)](rng)
+    if isinstance(built, Model):
+        return built
+    return Model(built.graph.cardinalities, built.graph.factors, built.known_log_z)

@@ -38,8 +38,16 @@ class Trial:
         if method.call == "expect":
             usual["observables"] = {"state 0": case.observable}
         with warnings.catch_warnings(action="ignore", category=mc.UnreliableWarning):
+            if case.limit:
+                return _as_z(mc.per_site(*case.limit[:2], method.estimator, **usual | arguments))
             call = getattr(mc, method.call)
             return call(case.graph, estimator=method.estimator, **usual | arguments)
+
+
+def _as_z(result: xr.Dataset) -> xr.Dataset:
+    names = {"log_z_per_site": "log_z", "phase_per_site": "phase", "per_site_error": "rel_error"}
+    result = result.rename(names)
+    return result.assign(log_abs_error=result.log_z + np.log(result.rel_error))
 
 
 def case_of(family: str, model: int, seed: int) -> Case:

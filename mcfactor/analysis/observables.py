@@ -108,7 +108,7 @@ def expect(
     graph : FactorGraph
     observables : mapping
         For each name a list of ``(scope, table)``. The observable is the sum of those tables.
-    estimator : {"auto", "exact", "annealed", "frontier"} or list of them
+    estimator : {"auto", "exact", "boundary", "trg", "cavity", "annealed", "frontier"} or a list
     **arguments
         As for `estimate`, but the tolerances hold for each mean, and `bins` is False by default.
         Give `abs_tolerance` where a mean may be 0.

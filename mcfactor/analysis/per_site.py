@@ -150,7 +150,7 @@ def _launch(
         return JobState(steps(), request.time_limit, estimator)
 
     def assemble(answers: list[Answer]) -> xr.Dataset:
-        attributes = {"seed": str(arguments.seed), "dimensions": int(dimensions)}
+        attributes = {"seed": str(arguments.seed), "lattice_dimensions": int(dimensions)}
         rows, labels = list(map(_row, answers)), {**axes, "estimator": estimator}
         result = result_dataset(rows, labels, bins, attributes, PER_SITE_RESULT)
         del result.attrs["phase_offset"], result.attrs["bin_kind"]
@@ -169,6 +169,6 @@ def _launch(
 
 def _row(answer: Answer) -> Row:
     row = row_of(answer)
-    row["reason"] = f"{row['reason']} {getattr(answer, 'note', '')}".strip()
+    row["reason"] = f"{row['reason']} {getattr(answer, 'note', '').strip()}".strip()
     names = {"log_z_per_site": "log_z", "phase_per_site": "phase", "per_site_error": "rel_error"}
     return row | {name: row.get(old, math.nan) for name, old in names.items()}

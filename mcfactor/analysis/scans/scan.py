@@ -59,7 +59,7 @@ def scan(
         of evidence sets or the seeds of disorder. A complex parameter takes two axes.
     run : callable, default `estimate`
         `estimate`, `marginals`, `factor_marginals`, `expect`, or a function of your own from a
-        graph to a dataset.
+        graph to a dataset. Or `per_site`, for which `build` also takes the size.
     **arguments
         As for `run`. Limits hold for each point, while `threads`, `executor`, `checkpoint` and
         `progress` serve the whole scan. With `expect`, `observables` may also be a function of

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -34,13 +35,14 @@ _NEAR_TIE = 2e-3
 # At a critical point the gap on a cylinder is 2π x / width, and no common dimension x is below 0.1.
 _CRITICAL_GAP = 0.3
 _BORDER_BOND = 12
+_BORDER_UNKNOWN = " This is the limit of tori: whether the border changes it was not tested."
 
 
 @dataclass(frozen=True, eq=False)
 class PerSite(Answer):
     """The estimate's Z is that of one site."""
 
-    # On sectors that are tied.
+    # On sectors that are tied, and on the border.
     note: str = ""
 
 
@@ -77,6 +79,7 @@ class _Evidence:
         self._lattice = lattice
         self._lower_bound, self._rival = -math.inf, math.inf
         self._as_built: tuple[float, float] | None = None
+        self._is_border_unknown = False
         self._cavity: BulkSum | None = None
 
     def gather(self, problem: Problem, request: Request) -> Steps[None]:
@@ -87,19 +90,23 @@ class _Evidence:
             self._lower_bound = (
                 found.log_lower_bound - math.log(len(found.points))
             ) / lattice.torus[1]
+        # A border of positive weights changes ln Z only in proportion to its length.
+        last = lattice.graphs[-1]
+        self._is_border_unknown = _has_border(lattice) and (
+            last.has_zeros or not last.is_nonnegative
+        )
         if lattice.dimensions > 2:
             return
-        try:
+        with suppress(RefusedError):
             if lattice.dimensions == 2 and (
                 probe := (yield from cylinders.probe(lattice, request))
             ):
                 is_tied = probe.gap * probe.width < _CRITICAL_GAP
                 self._rival = probe.gap / probe.width * lattice.block[1] if is_tied else math.inf
-            # A border of positive weights changes ln Z only in proportion to its length.
-            if any(not each.is_nonnegative or each.has_zeros for each in lattice.graphs[-1:]):
+        with suppress(RefusedError):
+            if self._is_border_unknown:
                 self._as_built = yield from _as_built(lattice, request)
-        except RefusedError:
-            pass
+                self._is_border_unknown = False
 
     def by_cavity(self, lattice: InfiniteLattice, problem: Problem, request: Request) -> Job:
         cell = lattice.cell.graph
@@ -129,10 +136,11 @@ class _Evidence:
                 log_z, error = complex(built, log_z.imag), spread
             answer = answer.with_checks(check)
         z = LogValue(log_z.real, log_z.imag, log_z.real + math.log(error or math.ulp(0)))
+        answer = replace(answer, estimate=replace(estimate, z=z))
         fields = {name: getattr(answer, name) for name in Answer.__dataclass_fields__}
-        return PerSite(**fields | {"estimate": replace(estimate, z=z)}, note=self._note(answer))
+        return PerSite(**fields, note=self._tie(answer) + _BORDER_UNKNOWN * self._is_border_unknown)
 
-    def _note(self, answer: Answer) -> str:
+    def _tie(self, answer: Answer) -> str:
         rival = self._rival
         if answer.method == "cavity" and self._cavity and len(self._cavity.phases) > 1:
             first, *others = (each.log_z.real for each in self._cavity.phases)
@@ -146,29 +154,32 @@ class _Evidence:
         )
 
 
-def _as_built(lattice: InfiniteLattice, request: Request) -> Steps[tuple[float, float] | None]:
-    """Differences of ln |Z| over the sizes, and their error; None if there is no border."""
-    degrees = np.unique(np.bincount(lattice.graphs[-1].scope_variables))
-    factors = lattice.graphs[-1].factor_count / lattice.graphs[-1].variable_count
-    cell = lattice.cell.graph
-    if (
-        math.isclose(factors, cell.factor_count / cell.variable_count)
-        and len(degrees) <= cell.variable_count
-    ):
-        return None
-    found = []
+def _has_border(lattice: InfiniteLattice) -> bool:
+    """Whether the largest lattice is anything but whole cells."""
+    graph, cell = lattice.graphs[-1], lattice.cell.graph
+    cells = graph.variable_count / cell.variable_count
+    return not math.isclose(len(graph.scope_variables), cells * len(cell.scope_variables)) or (
+        not math.isclose((graph.arities > 0).sum(), cells * cell.factor_count)
+    )
+
+
+def _as_built(lattice: InfiniteLattice, request: Request) -> Steps[tuple[float, float]]:
+    """Differences of ln |Z| over the sizes, and their error."""
+    found: list[LogValue] = []
     for graph in lattice.graphs:
         stream, options = (
             request.stream.child("as built", len(found)),
-            {"trg": {"bond": _BORDER_BOND}},
+            {"boundary": {"bond": _BORDER_BOND}},
         )
         own = replace(request, stream=stream, options=options)
-        steps = ESTIMATORS["trg"].job(Problem(graph, own), own)
+        steps = ESTIMATORS["boundary" if lattice.dimensions == 2 else "exact"].job(
+            Problem(graph, own), own
+        )
         answer = yield from with_rounds(
             steps, lambda inner: replace(inner, report=None, forecast=None)
         )
         if not (answer.estimate and answer.estimate.z.rel_error < 1):
-            return None
+            raise RefusedError("the lattices as built have not converged")
         found.append(answer.estimate.z)
     early, late = lattice.leading_terms(np.array([each.log_abs for each in found]))
     signs = (-1.0) ** np.arange(len(found))

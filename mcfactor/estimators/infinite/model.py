@@ -52,7 +52,7 @@ class InfiniteLattice:
     def leading_terms(self, values: np.ndarray) -> np.ndarray:
         """The coefficient of L^dimensions in a polynomial through the first sizes, and the last."""
         step, order = self.sizes[1] - self.sizes[0], self.dimensions
-        return np.diff(values, order) / (math.factorial(order) * step**order)
+        return np.asarray(np.diff(values, order) / (math.factorial(order) * step**order))
 
     @cached_property
     def torus(self) -> tuple[FlatGraph, int]:

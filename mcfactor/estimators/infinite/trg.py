@@ -15,13 +15,12 @@ from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Arrays, Job, Round, Steps
 from mcfactor.estimators.refine import Outlook, refine
 from mcfactor.estimators.request import Request
-from mcfactor.estimators.trg.method import JUDGED_LEVELS, USUAL_GAIN, affordable_bonds
+from mcfactor.estimators.trg.method import JUDGED_LEVELS, USUAL_GAIN, affordable_bonds, trg_error
 from mcfactor.estimators.trg.routine import CoarseGrain
 from mcfactor.estimators.truncation import (
     TruncatingMethod,
     Truncation,
     checked_level,
-    truncation_error,
 )
 from mcfactor.networks.trg.schedule import endless_schedule
 
@@ -94,7 +93,7 @@ class EndlessTrg(TruncatingMethod):
             self.history.append(
                 Truncation(self.levels[index], gap_size, USUAL_GAIN * discarded + _ROUNDING)
             )
-        error = truncation_error(self.history) + phase_error + float(summary["amplified"].sum())
+        error = trg_error(self.history) + phase_error + float(summary["amplified"].sum())
         bond = self.levels[level]
         answer = cell_answer(self._lattice, self._log_z, error, f"bond dimension {bond}")
         assert answer.estimate
@@ -103,7 +102,9 @@ class EndlessTrg(TruncatingMethod):
         )
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
-        return None if self._saturated_levels > 1 else super().next_level(level, outlook)
+        return (
+            None if self._saturated_levels >= JUDGED_LEVELS else super().next_level(level, outlook)
+        )
 
     def _phase(self, angles: np.ndarray, log_abs: float) -> tuple[float, float]:
         """The phase for each block, and its error, from the phases of Z on ever larger tori.

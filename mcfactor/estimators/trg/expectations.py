@@ -13,9 +13,9 @@ from mcfactor.estimators.estimate import Ratios
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Arrays, Round, Steps, Task
 from mcfactor.estimators.request import Request
-from mcfactor.estimators.trg.method import JUDGED_LEVELS, Trg
+from mcfactor.estimators.trg.method import JUDGED_LEVELS, Trg, trg_error
 from mcfactor.estimators.trg.routine import CoarseGrain
-from mcfactor.estimators.truncation import Truncation, truncation_error
+from mcfactor.estimators.truncation import Truncation
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.statistics.stencils import CIRCLE, LINE
 
@@ -103,7 +103,7 @@ class _Derivatives:
             gaps = np.nan_to_num(abs(values - self._values), nan=math.inf)
         for history, gap, dropped in zip(self._histories, gaps, smooth + rough, strict=True):
             history.append(Truncation(bond, gap, dropped if dropped < 1e100 else 1e100))
-        errors = taylor.errors * units + [truncation_error(each) for each in self._histories]
+        errors = taylor.errors * units + [trg_error(each) for each in self._histories]
         is_judged = len(self._histories[0]) >= JUDGED_LEVELS
         # The step at which the stencil's error is about that of the contractions.
         wanted = min(((discarded + rounding) * cancellation) ** (1 / 6) / 2, _LONGEST_STEP)
@@ -113,4 +113,4 @@ class _Derivatives:
         step, self._values = min(max(self._step * change, self._shortest), self._longest), values
         self.is_settled = is_judged and not discarded and abs(step / self._step - 1) < 0.5
         self._step = step
-        return values, errors if is_judged else np.full(2, math.inf)
+        return values, errors

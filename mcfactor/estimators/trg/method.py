@@ -26,7 +26,7 @@ BONDS = (5, 7, 10, 13, 16, 20, 25, 31, 38, 46, 56, 68, 82, 100)
 JUDGED_LEVELS = 3
 _MAX_BOND = 128
 # The error is one to ten times the discarded weight, even where levels agree better by chance.
-USUAL_GAIN = 4.0
+USUAL_GAIN, _MIXED_SHARE = 4.0, 0.6
 
 
 class Trg(TruncatingMethod):
@@ -67,13 +67,13 @@ class Trg(TruncatingMethod):
         return None if self.is_exhausted() else super().next_level(level, outlook)
 
     def is_exhausted(self) -> bool:
-        return len(self._summaries) >= JUDGED_LEVELS and _is_saturated(self._summaries)
+        return _is_saturated(self._summaries)
 
     def _answer(self, summaries: Sequence[Arrays]) -> Answer:
         history, last = _history(self.levels, summaries), summaries[-1]
         log_z, bond, amplified = complex(last["log_z"]), history[-1].level, float(last["amplified"])
-        error = truncation_error(history) if len(history) >= JUDGED_LEVELS else math.inf
-        is_noise = error < math.inf and _is_saturated(summaries)
+        error = trg_error(history)
+        is_noise = _is_saturated(summaries)
         converged = ROUNDING_ERROR if is_noise else TRUNCATION_ERROR
         checks = [
             converged(error, level=f"bond dimension {bond}", option="bond"),
@@ -84,6 +84,18 @@ class Trg(TruncatingMethod):
         z = LogValue(log_abs, log_z.imag, log_abs + math.log(error + amplified))
         estimate = Estimate(z, "truncation", diagnostics=Diagnostics(bond=bond))
         return Answer(estimate, checks, self.spent)
+
+
+def trg_error(history: Sequence[Truncation]) -> float:
+    """The shared model's error, with a floor for lattices that lack a mirror symmetry.
+
+    There a dropped amplitude is weighed not by its own size but by that of a larger one, so the
+    error can stand still for two levels while the discarded weight falls a thousandfold.
+    """
+    if len(history) < JUDGED_LEVELS:
+        return math.inf
+    mixed = math.sqrt(history[-1].discarded * history[-JUDGED_LEVELS].discarded)
+    return max(truncation_error(history), _MIXED_SHARE * mixed)
 
 
 def _history(bonds: Sequence[int], summaries: Sequence[Arrays]) -> list[Truncation]:
@@ -101,8 +113,9 @@ def _history(bonds: Sequence[int], summaries: Sequence[Arrays]) -> list[Truncati
 
 
 def _is_saturated(summaries: Sequence[Arrays]) -> bool:
-    """Whether the last two levels dropped only rounding noise, so that a third would too."""
-    return len(summaries) > 1 and not any(each["discarded"] for each in summaries[-2:])
+    """Whether the levels that judge the error dropped only rounding noise."""
+    last = summaries[-JUDGED_LEVELS:]
+    return len(last) == JUDGED_LEVELS and not any(each["discarded"] for each in last)
 
 
 def affordable_bonds(routine: CoarseGrain, fixed: int | None, request: Request) -> list[int]:

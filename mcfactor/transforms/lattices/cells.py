@@ -14,7 +14,7 @@ from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each, row_sums, starts_of
 from mcfactor.transforms.lattices.routes import Grid, route
 from mcfactor.transforms.lattices.tiling import Tiling, find_tiling
-from mcfactor.transforms.lattices.translations import MAX_DEGREE, incidence_matrix
+from mcfactor.transforms.lattices.translations import MAX_DEGREE, incidence_matrix, pieces
 
 UP, RIGHT, DOWN, LEFT = range(4)
 MAX_ARITY = 15
@@ -87,12 +87,14 @@ def square_cells(graph: FlatGraph) -> SquareCells:
 
 
 def _found_cells(graph: FlatGraph) -> SquareCells:
-    wide = np.flatnonzero(graph.arities > 1)
     degrees = np.bincount(graph.scope_variables, minlength=graph.variable_count)
     if graph.arities.max(initial=0) > MAX_ARITY or degrees.max(initial=0) > 4 * MAX_DEGREE:
         raise RefusedError(_NO_LATTICE)
+    # The largest connected piece is the lattice. Each other one is a cell beyond the grid.
+    piece, wide = pieces(graph), np.flatnonzero(graph.arities > 1)
+    wide = wide[piece[graph.scope_variables[graph.scope_start[wide]]] == 0]
+    linked = np.flatnonzero(piece == 0) if len(wide) else wide
     incidence = incidence_matrix(graph)[wide]
-    linked = np.flatnonzero(np.bincount(incidence.indices, minlength=graph.variable_count))
     incidence = incidence[:, linked] if len(linked) < graph.variable_count else incidence
     log_states = np.log(graph.cardinalities[linked]).sum()
     is_tiny = log_states <= math.log(_FEW_STATES) and len(linked) < _MAX_VARIABLES
@@ -104,7 +106,7 @@ def _found_cells(graph: FlatGraph) -> SquareCells:
     if tiling is None:
         raise RefusedError(_NO_LATTICE)
     routes = _Routes(sparse.csr_array(incidence.T), tiling)
-    return _grouped(graph, wide, linked, tiling, routes, degrees)
+    return _grouped(graph, wide, linked, tiling, routes, np.where(degrees, piece, -1))
 
 
 class _Routes:
@@ -139,15 +141,16 @@ def _grouped(
     linked: np.ndarray,
     tiling: Tiling,
     routes: _Routes,
-    degrees: np.ndarray,
+    piece: np.ndarray,
 ) -> SquareCells:
     grid, variables, owner = tiling.grid, graph.scope_variables, row_of_each(graph.scope_start)
-    # A variable with no neighbours, or a factor with no variables, gets a cell beyond the grid.
+    # A piece of -1 is a variable in no factor. A factor with no variables gets a cell of its own.
     home = np.full(graph.variable_count, -1)
     home[linked] = routes.home
-    lone, constant = np.flatnonzero((home < 0) & (degrees > 0)), graph.arities == 0
-    home[lone] = math.prod(grid.shape) + np.arange(len(lone))
-    cell_count = math.prod(grid.shape) + len(lone) + int(constant.sum())
+    lone, constant = np.flatnonzero((home < 0) & (piece >= 0)), graph.arities == 0
+    others, island = np.unique(piece[lone], return_inverse=True)
+    home[lone] = math.prod(grid.shape) + island
+    cell_count = math.prod(grid.shape) + len(others) + int(constant.sum())
     cell = np.empty(graph.factor_count, np.int64)
     cell[owner] = home[variables]
     cell[wide] = grid.numbers(tiling.factor_places)
@@ -156,7 +159,7 @@ def _grouped(
     position = np.arange(len(variables)) - graph.scope_start[owner]
     roles = np.bincount(variables, position * graph.arities[owner], graph.variable_count)[linked]
     corner, rank = np.zeros((graph.variable_count, 2), np.int64), np.zeros(len(home), np.int64)
-    corner[linked] = routes.corner
+    corner[linked], rank[lone] = routes.corner, _ranks(island)
     rank[linked] = _ranks(grid.numbers(routes.corner), tiling.variable_tags, routes.pattern, roles)
 
     def names(variable: np.ndarray, within: np.ndarray) -> np.ndarray:
@@ -193,7 +196,7 @@ def _grouped(
             )
         )
     orders = row_sums(graph.scope_start, _ranks(owner, slot_names) << 4 * position)
-    log_free = float(np.log(graph.cardinalities[degrees == 0]).sum())
+    log_free = float(np.log(graph.cardinalities[piece < 0]).sum())
     return SquareCells(grid, tuple(groups), orders, log_free)
 
 

@@ -53,6 +53,15 @@ def incidence_matrix(graph: FlatGraph) -> sparse.csr_array:
     return sparse.csr_array((ones, graph.scope_variables, graph.scope_start), shape, copy=True)
 
 
+def pieces(graph: FlatGraph) -> np.ndarray:
+    """Each variable's connected component. The largest is number 0."""
+    variables, count = graph.scope_variables, graph.variable_count
+    firsts = variables[np.repeat(graph.scope_start[:-1], graph.arities)]
+    stars = sparse.coo_array((np.ones(len(firsts), bool), (firsts, variables)), (count, count))
+    piece = csgraph.connected_components(stars, directed=False)[1]
+    return np.asarray(np.argsort(np.argsort(-np.bincount(piece), kind="stable"))[piece])
+
+
 def column_adjacency(incidence: sparse.csr_array) -> sparse.csr_array:
     """The graph on the columns, in which two are joined if they share a row."""
     adjacency = sparse.csr_array(incidence.T @ incidence)

@@ -17,6 +17,7 @@ from mcfactor.transforms.lattices.translations import (
     column_adjacency,
     find_lattice,
     incidence_matrix,
+    pieces,
 )
 
 # Cells this near a border may differ.
@@ -66,6 +67,10 @@ def linked_variables(graph: FlatGraph) -> np.ndarray:
 def unit_cell(graph: FlatGraph, dimensions: int) -> UnitCell:
     """The cell of the linked variables. Raises `InputError`, with a clause, if there is none."""
     is_linked = linked_variables(graph)
+    largest = pieces(graph) == 0
+    if (is_linked & ~largest).sum() > is_linked.sum() / 50:  # more than a few corners
+        raise InputError(_NO_LATTICE.format(dimensions))
+    is_linked &= largest
     cells, site = _coordinates(graph, is_linked, dimensions)
     factors = np.flatnonzero(graph.arities > 0)
     factors = factors[is_linked[graph.scope_variables[graph.scope_start[factors]]]]

@@ -1,0 +1,105 @@
+"""Coarse-graining beside quimb's HOTRG: ``python -m benchmarks.trg [hotrg] [quimb] [zeros]``.
+
+Times are CPU seconds on one thread, but for the zeros, which take wall seconds on all cores.
+"""
+
+import sys
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import quimb.tensor as qtn
+from threadpoolctl import threadpool_limits
+
+import mcfactor as mc
+from benchmarks.families import bond, torus
+from benchmarks.report import Row, best_seconds, show
+from mcfactor.graph.cache import PLANS
+
+QUIET = {"bins": False, "threads": 1, "progress": False, "time_limit": 600}
+# quimb's bond dimensions, and its settings: its own, and with the bonds brought to a gauge.
+PEER_BOND, PEER_SETTINGS = 16, ({}, {"canonize": True})
+
+
+def symmetric_network(side: int, coupling: complex) -> qtn.TensorNetwork2D:
+    """The Ising torus with each bond's table shared evenly between its ends, which suits HOTRG."""
+    values, vectors = np.linalg.eig(bond(coupling))
+    half = vectors * np.emath.sqrt(values) @ np.linalg.inv(vectors)
+    tensor = np.einsum("sa,sb,sc,sd->abcd", *[half] * 4)
+    return qtn.TN2D_from_fill_fn(lambda _: tensor, side, side, 2, cyclic=True)
+
+
+def beside_hotrg(side: int, coupling: complex) -> Row:
+    """We take the least bond that is as near the closed form, error bar and planning included."""
+    truth, runs = torus(side, side, coupling).log_z, []
+    for settings in PEER_SETTINGS:
+        network, began = symmetric_network(side, coupling), time.process_time()
+        mantissa, exponent = network.contract_hotrg(
+            PEER_BOND, cutoff=0.0, equalize_norms=1.0, strip_exponent=True, **settings
+        )
+        log_z = np.log(complex(mantissa)) + exponent * np.log(10)
+        runs.append((abs(np.expm1(log_z - truth)), time.process_time() - began))
+    # An error falls at best as the time, so the better run has the smaller product.
+    off, theirs = min(runs, key=np.prod)
+    graph = mc.ising((side, side), coupling, periodic=True)
+    for ours in range(6, 60, 2):
+
+        def run(bond: int = ours) -> complex:
+            PLANS.clear()
+            result = mc.estimate(graph, "trg", options={"trg": {"bond": bond}}, **QUIET)
+            return complex(result.log_z, result.phase)
+
+        if (own_off := abs(np.expm1(run() - truth))) <= off:
+            break
+    seconds = best_seconds(run)
+    return Row(
+        f"trg: {side}×{side} torus at {coupling:.4g}",
+        f"{seconds:.2g} s, off by {own_off:.1e}",
+        f"quimb's HOTRG {theirs:.2g} s, off by {off:.1e}",
+        theirs / seconds,
+        30,
+    )
+
+
+def hotrg() -> Iterator[Row]:
+    yield beside_hotrg(32, 0.4 + 0.1j)
+    yield beside_hotrg(64, 0.44068679)
+
+
+def quimb() -> Iterator[Row]:
+    network = qtn.TN2D_classical_ising_partition_function(32, 32, 0.44, cyclic=True)
+
+    def seconds(graph: mc.FactorGraph) -> float:
+        def run() -> None:
+            PLANS.clear()
+            mc.estimate(graph, tolerance=1e-3, **QUIET)
+
+        return best_seconds(run, 2)
+
+    converted, own = (
+        seconds(mc.from_quimb(network)),
+        seconds(mc.ising((32, 32), 0.44, periodic=True)),
+    )
+    name = "auto: quimb's cyclic 32×32 Ising network, to 1e-3"
+    yield Row(name, f"{converted:.2g} s", f"`ising` {own:.2g} s", converted / own, 2, at_most=True)
+
+
+def zeros() -> Iterator[Row]:
+    for side in (16, 32, 64):
+        began, area = time.perf_counter(), (0.4407 + np.array([-0.9, 0.9]) / side, (0, 1.2 / side))
+        [found] = mc.zeros(lambda b, m=side: mc.ising((m, m), b, periodic=True), *area, "trg")
+        seconds = time.perf_counter() - began
+        # One step of Newton's method on Kaufman's formula.
+        change = torus(side, side, found + 1e-9).log_z - torus(side, side, found).log_z
+        off = abs(1e-9 / np.expm1(change))
+        name = f"trg: first Fisher zero of the {side}×{side} torus"
+        yield Row(
+            name, f"{seconds:.2g} s, off by {off:.0e}", "a minute", 60 / seconds * (off <= 1e-5), 1
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for topic in (hotrg, quimb, zeros):
+            if topic.__name__ in (sys.argv[1:] or [topic.__name__]):
+                show(topic())
