@@ -67,7 +67,7 @@ def job(name: str, build: Callable[[int], FlatGraph], dimensions: int, request: 
         steps = rewritten(methods[method](lattice, problem, own), evidence.held_to_the_bound)
         return rewritten(steps, partial(replace, method=method))
 
-    contenders = [Contender(each, each, False, partial(begin, each)) for each in methods]
+    contenders = [Contender(each, each, False, request, partial(begin, each)) for each in methods]
     steps = race(contenders, problem, request) if name == "auto" else begin(name)
     return (yield from rewritten(steps, evidence.per_site))
 
