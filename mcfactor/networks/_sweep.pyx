@@ -14,43 +14,13 @@ from libc.string cimport memcpy
 from mcfactor.graph.entries cimport number
 from mcfactor.networks.basis cimport Tally, factorise
 from mcfactor.networks.carry cimport (
-    EMITTED, LOADED, Member, Shape, Site, Step, apply_factor, emit, emit_transposed, load,
+    EMITTED, LOADED, Member, Shape, Site, Step, apply_factor, emit, emit_transposed,
     load_transposed, read_step, size_of,
 )
+from mcfactor.networks.cursor cimport Carry, Cursor, Sweep, buffer, load_into, moved, pop
 from mcfactor.networks.dense cimport (
     combine_rows, conjugate, dot, normalise, rescale, squared_norm,
 )
-
-cdef struct Carry:
-    Shape shape
-    # Which of two buffers holds it, or for an environment its offset in the stack.
-    int64_t place
-    int64_t exponent
-
-cdef struct Cursor:
-    int64_t layer, step, is_begun, is_backward
-    # Sites: the first of the front before, the next to load, and the number made so far.
-    int64_t front, next_load, sites
-    # Sites of the guide: the end of its front after, and the next to contract.
-    int64_t guide_front, next_guide
-    Carry environment, carry, overlap
-
-cdef struct Sweep:
-    Cursor* at
-    Site* sites
-    const Site* guide_sites
-    void* tensors
-    const void* guide
-    const void* entries
-    const double* weights
-    void* stack
-    void* buffers
-    void* basis
-    void* gradient
-    double* norms
-    Tally* tally
-    int64_t buffer_size
-    int bond
 
 CURSOR_LENGTH = sizeof(Cursor) // sizeof(int64_t)
 cdef Carry UNIT = Carry(Shape(1, 1, 1), 0, 0)
@@ -133,10 +103,6 @@ cdef void begin_layer(Sweep* sweep, number* kind, int64_t step) noexcept nogil:
     buffer(sweep, kind, 0)[0] = 1
     if sweep.gradient != NULL:
         buffer(sweep, kind, 2)[0] = 1
-
-
-cdef inline number* buffer(Sweep* sweep, number* kind, int64_t place) noexcept nogil:
-    return <number*>sweep.buffers + place * sweep.buffer_size
 
 
 cdef double step_backward(Sweep* sweep, number* kind, Step* step, int64_t table) noexcept nogil:
@@ -223,28 +189,6 @@ cdef double step_forward(
             cost += 5 * size_of(carry.shape) * carry.shape.after + 8 * OVERHEAD
             truncate(sweep, kind, step.members[index].states)
     return cost * (1.5 if sweep.gradient != NULL else 1)
-
-
-cdef inline void moved(Sweep* sweep, number* kind, Carry* carry, Shape shape) noexcept nogil:
-    carry.shape, carry.place = shape, carry.place ^ 1
-    carry.exponent += normalise(buffer(sweep, kind, carry.place), size_of(shape))
-
-
-cdef inline void load_into(Sweep* sweep, number* kind, Carry* carry, Site site) noexcept nogil:
-    carry.shape = load(
-        carry.shape, buffer(sweep, kind, carry.place), site, <number*>sweep.tensors,
-        buffer(sweep, kind, carry.place ^ 1),
-    )
-    carry.place ^= 1
-
-
-cdef inline number* pop(Sweep* sweep, number* kind, int64_t after) noexcept nogil:
-    """The environment of the carry as it is now, in which the guide's bond has this dimension."""
-    cdef Carry* top = &sweep.at.environment
-    if sweep.guide != NULL:
-        top.shape = Shape(after, sweep.at.carry.shape.states, sweep.at.carry.shape.before)
-        top.place -= size_of(top.shape)
-    return <number*>sweep.stack + top.place
 
 
 cdef void truncate(Sweep* sweep, number* kind, int64_t states) noexcept nogil:

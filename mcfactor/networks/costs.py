@@ -12,11 +12,13 @@ from mcfactor.graph.ragged import row_of_each
 from mcfactor.networks.sweep import Room
 from mcfactor.transforms.layouts.timetable import Timetable
 
-# Core-seconds in a cycle for each step, each entry of a carry and each multiplication in a product
-# of matrices, real and complex.
-_RATES = {False: (2e-6, 1e-8, 1e-10), True: (2e-6, 2e-8, 4e-10)}
+# Core-seconds in a cycle for each step, each entry of a carry, and each entry times the bond;
+# real and complex. Fitted to CPU time at bonds 2 to 84, to within a factor of 1.6.
+_RATES = {False: (3e-6, 8e-9, 2e-10), True: (3e-6, 1.7e-8, 6e-10)}
 _CYCLE_WORK, _SETUP_WORK = 1e-3, 1e-6
 _GRADIENT_COST = 1.35
+# The third rate pays for about this many products of matrices.
+_PRODUCTS_A_SITE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Costs:
 
     def multiplications(self, work: float) -> float:
         """As many as the compiled loop counts in so many core-seconds."""
-        return work / _RATES[self.is_complex][2]
+        return _PRODUCTS_A_SITE * work / _RATES[self.is_complex][2]
 
     def memory(self, bond: int) -> int:
         """Peak bytes: every front twice, the two halves' scratch, and the program."""
