@@ -19,8 +19,8 @@ _HEAVY_DAMPING = 0.7  # for messages that did not settle in the search for secto
 _CONVERGED = 1e-6
 # Messages that move further than this from a sector's have left it.
 _MOST_DRIFT = 0.1
-# The identity needs messages without zeros, so those get this value.
-_ZERO, _FLOOR = 1e-100, 1e-8
+# The identity needs messages without zeros, and products of far smaller entries would underflow.
+_FLOOR = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Polishing(Routine):
             state["is_damped"] and not converged
         ):
             messages, converged = state["first"], False
-        is_zero = abs(messages) < _ZERO
+        is_zero = abs(messages) < _FLOOR
         converged &= not is_zero.any()
         return {"messages": np.where(is_zero, _FLOOR, messages), "converged": np.array(converged)}
 

@@ -106,7 +106,8 @@ class SectorSum:
     def term_error(self) -> float:
         """The error of the least certain term, if each has the share of it that its rim has."""
         largest = float(self.terms.influence[:, 0].max())
-        return float(self.truncation[0] * largest / self.influence + self.wound_term)
+        share = largest / self.influence if self.influence < math.inf else 1.0
+        return float(self.truncation[0]) * max(share, _ROUNDING) + self.wound_term
 
     def ratio_errors(self) -> np.ndarray:
         """Each marginal's own evidence, with the margin that their total has called for."""
