@@ -109,7 +109,10 @@ def wall_weight(source: Source, other: np.ndarray, log_ratio: float, covered: in
         return 0.0
     costs = np.minimum.reduceat(_slot_costs(source, other)[slots], start[:-1])
     copies = np.divide(lattice.repeats, lattice.pattern)
-    weight = 0.0
+    log_ratio, weight = float(np.fmin(log_ratio, 0).clip(-1e200)), 0.0
+    # In a varying field, a slab may gain where the other phase as a whole loses.
+    gains = source.log_ratios(other)
+    gains = gains - gains.mean()
     for axis in range(max(len(copies), 1)):
         along = coordinates[:, axis][graph.scope_variables[slots]]
         layers = int(coordinates[:, axis].max()) + 1
@@ -119,22 +122,21 @@ def wall_weight(source: Source, other: np.ndarray, log_ratio: float, covered: in
         wraps = is_ring & (2 * (high - low) > layers)
         ends = np.bincount(low, costs * ~wraps, layers) - np.bincount(high, costs * ~wraps, layers)
         walls = np.append(np.maximum(ends.cumsum()[:-1], 0), costs @ wraps)
+        by_layer = np.bincount(coordinates[:, axis], gains, layers)
         if len(copies):
-            across = np.delete(copies, axis).prod()
+            across = min(np.delete(copies, axis).prod(), 1e100)
             length = int(min(lattice.lengths[axis], _LONGEST_AXIS))
-            walls = np.resize(np.where(walls > 0, walls * min(across, 1e100), 0), length)
+            walls, by_layer = (np.resize(each * across, length) for each in (walls, by_layer))
         else:
             skipped = min(covered, layers // 2)
             walls[:skipped] = walls[layers - 1 - skipped :] = math.inf
-        weight += _slab_weight(
-            _WALL_SHARE * walls, float(np.fmin(log_ratio, 0).clip(-1e200)), is_ring
-        )
+        weight += _slab_weight(_WALL_SHARE * walls, by_layer + log_ratio / len(walls), is_ring)
     return weight
 
 
-def _slab_weight(walls: np.ndarray, log_ratio: float, is_ring: bool) -> float:
+def _slab_weight(walls: np.ndarray, by_layer: np.ndarray, is_ring: bool) -> float:
     """The sum over slabs between two walls; on an open axis also between a wall and an end."""
-    gains = log_ratio * np.arange(1, len(walls) + 1) / len(walls)
+    gains = by_layer.cumsum()
     if not is_ring:
         walls, gains = np.concatenate([[0], walls[:-1], [0]]), np.append(0, gains)
     opened = np.logaddexp.accumulate(-walls - gains)[:-1]

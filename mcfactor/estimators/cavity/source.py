@@ -47,6 +47,15 @@ class Source:
             self._centrings = {patch.tiles: centred(patch, self._entries, messages)}
         return self._centrings[patch.tiles]
 
+    def log_ratios(self, other: np.ndarray) -> np.ndarray:
+        """By folded variable: ln of its Bethe weight under other messages, over that here."""
+        patch, centres = self.patches.at(1), self.centres(Kind.VARIABLE, 1)[0]
+        messages = self.patches.lattice.spread(other[None], patch.tiles)
+        logs = centred(patch, self._entries[:1], messages).log_bethe[0, centres].real
+        return np.asarray(
+            np.nan_to_num(logs - self.centring(1).log_bethe[0, centres].real, posinf=0, neginf=0)
+        )
+
     def centres(
         self, kind: Kind, radius: int, chosen: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ import pytest
 
 import mcfactor as mc
 from benchmarks import families
+from benchmarks.hunt.trials import case_of
 from tests.truth import errors_off
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcfactor.UnreliableWarning")
@@ -72,8 +73,14 @@ def test_two_fixed_points_of_one_phase_count_once():
 
 
 def test_an_ordered_tube_has_domain_walls():
-    graph = mc.ising((100_000, 10), 0.6, periodic=True)
+    graph = mc.ising((20_000, 8), 0.6, periodic=True)
     assert "domain_walls" in failed(cavity(graph, radius=4))
+
+
+def test_a_slab_that_a_varying_field_favours():
+    case = case_of("slabs", 6, 0)
+    result = cavity(case.graph, radius=4)
+    assert result.status == "unreliable" or errors_off(result, case.z[0].real, case.z[0].imag) < 2
 
 
 def test_the_critical_point_is_flagged():
