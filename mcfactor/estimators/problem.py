@@ -13,7 +13,6 @@ from mcfactor.estimators.request import FREE_PLANNING_BYTES, Request
 from mcfactor.estimators.sectors import SectorSearch, depth_after
 from mcfactor.graph.bins import phase_bins
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_sums
 from mcfactor.transforms.dual import DualPlan, dual_may_help
 from mcfactor.transforms.sectors import Sectors, SignedSearch, UnsignedSearch
 from mcfactor.transforms.simplify import Simplified, simplify
@@ -63,9 +62,8 @@ class Problem:
         graph = self.simplified.graph
         if not (graph.has_zeros and graph.is_nonnegative):
             return ""
-        has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
         joining = graph.table_index[graph.arities > 1]
-        return _SEARCH_TOOLS if 4 * has_zero[joining].sum() > len(joining) else ""
+        return _SEARCH_TOOLS if 4 * graph.table_has_zero[joining].sum() > len(joining) else ""
 
     def dual(self) -> Steps[Problem]:
         """The Fourier dual. Raises RefusedError unless it is affordable and promises to help."""

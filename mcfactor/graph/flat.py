@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcfactor.graph.bound import KnownBound
-from mcfactor.graph.ragged import first_equal_rows, row_of_each, starts_of, take_rows
+from mcfactor.graph.ragged import first_equal_rows, row_of_each, row_sums, starts_of, take_rows
 
 _FEW_TABLES = 16  # are compared one by one, sooner than the array calls can be set up
 _INDEX_TYPES = {
@@ -89,6 +89,10 @@ class FlatGraph:
     @cached_property
     def has_zeros(self) -> bool:
         return not self.entries.all()
+
+    @property
+    def table_has_zero(self) -> np.ndarray:
+        return row_sums(self.table_start, self.entries == 0) > 0
 
     @cached_property
     def is_nonnegative(self) -> bool:

@@ -16,7 +16,8 @@ _NO_ANSWER = {
 
 def reason_of(answer: Answer) -> str:
     if answer.estimate is None:
-        return answer.refusal or _NO_ANSWER.get(answer.stopped_by, "")
+        advice = answer.advice if answer.stopped_by == "time" else ""
+        return answer.refusal or f"{_NO_ANSWER.get(answer.stopped_by, '')} {advice}".strip()
     if answer.failed:
         return f"{_of_failures(answer)} {answer.advice}".strip()
     if answer.status == "exact":

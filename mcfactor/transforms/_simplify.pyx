@@ -7,19 +7,6 @@ from mcfactor.graph.entries cimport number
 
 import numpy as np
 
-cdef enum:
-    MAX_AXES = 64  # of more than one state each, which no table in memory can exceed
-
-
-cdef struct Cursor:
-    # Steps through a table's entries, and counts the impossible states that the entry needs.
-    int axes
-    int impossible
-    int size[MAX_AXES]
-    int state[MAX_AXES]
-    int variable[MAX_AXES]
-    uint8_t *possible[MAX_AXES]  # NULL for a variable that cannot lose states
-
 
 cdef inline void step(Cursor *cursor) noexcept nogil:
     cdef int axis, before, after
@@ -38,12 +25,6 @@ cdef class Domains:
 
     Only variables with a row in `state_start` can lose states.
     """
-
-    cdef const int32_t[::1] cardinalities, scope_variables, table_index
-    cdef const int64_t[::1] scope_start, table_start, state_start
-    cdef uint8_t[::1] flags, supported
-    cdef object graph
-    cdef readonly object possible
 
     def __init__(self, graph, state_start):
         self.graph = graph

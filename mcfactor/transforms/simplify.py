@@ -117,12 +117,17 @@ def simplify(graph: FlatGraph) -> Simplified:
     )
 
 
+def constrained_rows(graph: FlatGraph, is_constraint: np.ndarray) -> np.ndarray:
+    """The starts of a row over states for each variable; empty unless it is in such a factor."""
+    is_constrained = np.zeros(graph.variable_count, bool)
+    is_constrained[graph.scope_variables[np.repeat(is_constraint, graph.arities)]] = True
+    return starts_of(np.where(is_constrained, graph.cardinalities, 0))
+
+
 def _possible_states(graph: FlatGraph) -> tuple[np.ndarray, np.ndarray | None]:
-    """A row of flags for each variable that could lose states; None if no state is left."""
-    has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
-    at_risk = np.zeros(graph.variable_count, bool)
-    at_risk[graph.scope_variables[np.repeat(has_zero[graph.table_index], graph.arities)]] = True
-    start = starts_of(np.where(at_risk, graph.cardinalities, 0))
+    """The rows' starts and their flags; None in place of those if no state is left."""
+    has_zero = graph.table_has_zero
+    start = constrained_rows(graph, has_zero[graph.table_index])
     domains = Domains(graph, start)
     return start, domains.possible if domains.prune(has_zero.view(np.uint8)) else None
 

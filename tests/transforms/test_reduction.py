@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import mcfactor as mc
 from mcfactor.graph.factor_graph import flat_of, graph_of
 from mcfactor.transforms.reduction import reduce
+from mcfactor.transforms.simplify import simplify
 from tests.networks import gate_circuit, reducible_graph
 from tests.truth import awkward_graphs, enumerate_f
 
@@ -45,6 +46,27 @@ def test_a_cycle_of_implications_makes_its_variables_one(order):
     cycle = [((a, b), implies), ((b, c), implies[:, ::-1]), ((c, a), implies[::-1])]
     rest = ((0, 1, 2, 3), np.arange(1, 17).reshape(2, 2, 2, 2) ** 2)
     assert assert_keeps_z(mc.FactorGraph([2] * 4, [*cycle, rest])).variable_count == 2
+
+
+def test_probing_keeps_the_count_of_random_formulas():
+    proved_by_probing = 0
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        sizes = rng.choice([2, 2, 3], 9)
+        scopes = [rng.choice(9, rng.choice([2, 2, 3]), replace=False) for _ in range(18)]
+        graph = mc.FactorGraph(sizes, [(s, rng.random(sizes[s]) > 0.2) for s in scopes])
+        is_zero = not assert_keeps_z(graph).entries.any() and not enumerate_f(graph).any()
+        proved_by_probing += is_zero and not simplify(flat_of(graph)).is_zero
+    assert proved_by_probing
+
+
+def test_a_state_that_implies_a_contradiction_goes():
+    implies, not_both = [[1, 1], [0, 1]], [[1, 1], [1, 0]]
+    rest = ((0, 1, 2), np.arange(1, 9).reshape(2, 2, 2) ** 2)
+    graph = mc.FactorGraph(
+        [2] * 3, [((0, 1), implies), ((0, 2), implies), ((1, 2), not_both), rest]
+    )
+    assert assert_keeps_z(graph).variable_count == 2
 
 
 def test_sums_that_cancel_or_leave_the_range_of_doubles_stay():

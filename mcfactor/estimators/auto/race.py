@@ -50,7 +50,7 @@ def race(contenders: list[Contender], problem: Problem, request: Request) -> Job
         contenders[contenders.index(chosen)] = chosen.advanced(summaries)
     if answer := best_answer(contenders, problem, request):
         return answer
-    raise RefusedError(f"no method applies. {history(contenders)}")
+    raise RefusedError(f"no method applies. {history(contenders)} {problem.other_tools}".strip())
 
 
 def _next_turn(contenders: list[Contender], problem: Problem, request: Request) -> Contender | None:
@@ -142,4 +142,4 @@ def _report(
     leading: Sequence[Arrays],
 ) -> Answer | None:
     now = [replace(each, leading=leading) if each is working else each for each in contenders]
-    return best_answer(now, problem, request)
+    return best_answer(now, problem, request) or Answer(advice=problem.other_tools)

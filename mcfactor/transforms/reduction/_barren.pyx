@@ -4,11 +4,11 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from mcfactor.graph.entries cimport number
+from mcfactor.transforms._simplify cimport MAX_AXES
 
 import numpy as np
 
 cdef enum:
-    MAX_AXES = 64  # of more than one state each, which no table in memory can exceed
     MAX_FACTORS = 64
     MAX_JOINT_ENTRIES = 1 << 16  # of a product that is larger than each of its factors
 

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import first_equal_rows, row_of_each, row_sums, starts_of
+from mcfactor.transforms.simplify import constrained_rows
 
 _MAX_NEW_TABLES = 20_000  # each takes some microseconds of Python
 
@@ -39,11 +40,8 @@ def _equivalent_states(graph: FlatGraph) -> tuple[np.ndarray, np.ndarray]:
     A state implies another if that is the only non-zero entry in its row of a table, and the
     equivalent states are the strong components of the implications (Aspvall, Plass and Tarjan).
     """
-    has_zero = row_sums(graph.table_start, graph.entries == 0) > 0
-    pairs = np.flatnonzero((graph.arities == 2) & has_zero[graph.table_index])
-    is_constrained = np.zeros(graph.variable_count, bool)
-    is_constrained[graph.scope_variables[graph.scope_start[pairs, None] + (0, 1)]] = True
-    start = starts_of(np.where(is_constrained, graph.cardinalities, 0))
+    is_constraint = (graph.arities == 2) & graph.table_has_zero[graph.table_index]
+    start, pairs = constrained_rows(graph, is_constraint), np.flatnonzero(is_constraint)
     if not len(pairs):
         return start, pairs
     arrows = []

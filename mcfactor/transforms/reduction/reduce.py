@@ -6,12 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mcfactor.graph.flat import FlatGraph
-from mcfactor.graph.ragged import row_sums
+from mcfactor.graph.ragged import row_sums, take_rows
 from mcfactor.transforms.reduction._barren import Barren
-from mcfactor.transforms.simplify import simplify, with_factors_only, without_idle_axes
+from mcfactor.transforms.reduction._probing import Prober
+from mcfactor.transforms.simplify import (
+    constrained_rows,
+    simplify,
+    with_factors_only,
+    without_idle_axes,
+)
 
 _MAX_ROUNDS = 20
 _OPERATIONS, _OPERATIONS_PER_ITEM = 3e7, 50  # of a search for barren variables
+_PROBES_PER_ITEM = 200
 
 
 class Reduced(NamedTuple):
@@ -32,7 +39,7 @@ def may_reduce(graph: FlatGraph) -> bool:
 def reduction_cost(graph: FlatGraph) -> tuple[float, float]:
     """About the bytes and the core-seconds that `reduce` takes."""
     items = _items(graph)
-    return 150 * items, 2e-3 + 3e-7 * items
+    return 150 * items, 2e-3 + 3e-7 * items + 1e-8 * _probing_operations(graph)
 
 
 def reduce(graph: FlatGraph, max_error: float, slack: float = 0.0) -> Reduced:
@@ -48,6 +55,8 @@ def reduce(graph: FlatGraph, max_error: float, slack: float = 0.0) -> Reduced:
         reduced = _without_barren(without_idle_axes(graph), error, max_error, slack)
         # Forced values and equivalences keep every term, and so Σ |G| too.
         reduced = reduced._replace(graph=_propagated(reduced.graph))
+        if reduced.graph.variable_count == graph.variable_count:
+            reduced = reduced._replace(graph=_without_failed_states(reduced.graph))
         budget -= _items(graph)
         if reduced.graph.variable_count in (0, graph.variable_count) or budget < 0:
             break
@@ -65,6 +74,25 @@ def _propagated(graph: FlatGraph) -> FlatGraph:
 
         graph = without_equivalent_variables(graph)
     return simplify(graph).graph
+
+
+def _without_failed_states(graph: FlatGraph) -> FlatGraph:
+    if not (graph.has_zeros and graph.variable_count):
+        return graph
+    has_zero = graph.table_has_zero
+    start = constrained_rows(graph, has_zero[graph.table_index])
+    prober = Prober(graph, start, has_zero.view(np.uint8))
+    prober.probe(_probing_operations(graph))
+    narrowed = np.flatnonzero(row_sums(start, prober.possible == 0))
+    if not len(narrowed):
+        return graph
+    rows, (table_start, places) = np.arange(len(narrowed) + 1), take_rows(start, narrowed)
+    tables = rows[:-1], table_start, prober.possible[places]
+    return simplify(graph.beside(FlatGraph(graph.cardinalities, rows, narrowed, *tables))).graph
+
+
+def _probing_operations(graph: FlatGraph) -> float:
+    return min(_OPERATIONS, _PROBES_PER_ITEM * _items(graph)) * graph.has_zeros
 
 
 def _without_barren(graph: FlatGraph, error: float, max_error: float, slack: float) -> Reduced:

@@ -88,6 +88,7 @@ def test_a_bound_that_a_sign_problem_makes_useless_gives_way_to_the_whole_sum(al
     assert errors_off(result, alone.log_z.item(), alone.phase.item()) < 2
 
 
+@pytest.mark.filterwarnings("ignore::mcfactor.UnreliableWarning")
 def test_a_wide_formula_that_stays_names_the_kind_of_tool():
     rng = np.random.default_rng(0)
     scopes = [rng.choice(300, 3, replace=False) for _ in range(1200)]
@@ -96,5 +97,6 @@ def test_a_wide_formula_that_stays_names_the_kind_of_tool():
     )
     with pytest.raises(ValueError, match="model counter"):
         mc.estimate(formula, "exact")
+    assert "model counter" in mc.estimate(formula, time_limit=0.2, progress=False).reason.item()
     with pytest.raises(ValueError, match=r"estimator$"):
         mc.estimate(mc.ising((80, 80), 0.3), "exact")

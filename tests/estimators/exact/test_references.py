@@ -10,7 +10,7 @@ import pytest
 import mcfactor as mc
 from tests.truth import COMPLEX, NEGATIVE, errors_off
 
-TOO_WIDE = {"uai/log-1.cnf.uai", "uai/relational_4.uai"}
+TOO_WIDE = {"uai/relational_4.uai"}
 SLOW = {"uai/ra.cnf.uai", "uai/2bitcomp_5.cnf.uai", "uai/linkage_11.uai"}
 
 
@@ -46,6 +46,19 @@ def test_public_files(shared):
         truth = -math.inf if row["log10_z"] is None else row["log10_z"]
         assert result.status == "exact"
         assert result.log_z / math.log(10) == pytest.approx(truth, abs=1e-8), row["file"]
+
+
+def test_public_files_that_reduce_to_nothing(shared):
+    network, circuit = (
+        mc.read(shared / "hard" / "uai" / name, "auto")
+        for name in ("BN_71.uai", "c1908.isc.cnf.uai")
+    )
+    # The published ln Z of the network is 0, but some of its tables sum to 1 - 1e-6 in every row.
+    row_sums = [table.sum(axis=-1).mean() for _, table in network.factors]
+    for graph, log_z in ((network, np.log(row_sums).sum()), (circuit, 33 * math.log(2))):
+        result = mc.estimate(graph)
+        assert result.status == "exact"
+        assert errors_off(result, log_z) < 1
 
 
 @pytest.mark.parametrize("a", [1, 0.7, 0.3 + 0.4j])
