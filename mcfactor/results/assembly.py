@@ -50,7 +50,8 @@ def _constructed(variables: Variables, coords: Variables, attributes: dict[str, 
 
 
 def _direct(variables: Variables, coords: Variables, attributes: dict[str, Any]) -> xr.Dataset:
-    made, indexes, sizes = {}, {}, {}
+    made, indexes = {}, {}
+    sizes: dict[str, int] = {}
     for name, (dims, values, own) in (*variables.items(), *coords.items()):
         kind: type[xr.Variable] = xr.Variable
         if dims == (name,):

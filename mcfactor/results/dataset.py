@@ -103,5 +103,5 @@ def _stacked(values: list[Any], shape: tuple[int, ...], missing: float | str) ->
     stack = np.empty((len(values), *shape), longest)
     stack[...] = blank
     for place, value in given:
-        stack[place if value.shape == shape else (place, *map(slice, value.shape))] = value
+        stack[place][tuple(map(slice, value.shape))] = value
     return stack

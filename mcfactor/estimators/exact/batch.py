@@ -71,7 +71,7 @@ class BatchPlan:
             return False
         alone = Network(simplify(graph).graph, self._planned.limits, Stream(0))
         share = 2.0 ** min(alone.order.term_bits - self._planned.order.term_bits, 0)
-        return _SINGLE_WORK + 2 * share * self.work < self.work
+        return bool(_SINGLE_WORK + 2 * share * self.work < self.work)
 
     def evaluate(self, graphs: Sequence[FlatGraph]) -> Columns:
         """``(log_z, phase, log_abs_error)`` of graphs that fit."""

@@ -144,7 +144,7 @@ def _entry_outputs(
 
 def input_offsets(graph: FlatGraph, batch: int) -> np.ndarray:
     """Where each factor's table lies, and the unit: all that a program takes from the tables."""
-    return batch * graph.table_start[np.append(graph.table_index, graph.table_count)]
+    return np.asarray(batch * graph.table_start[np.append(graph.table_index, graph.table_count)])
 
 
 def _slice_strides(structure: Structure, sliced: np.ndarray, batch: int) -> np.ndarray:
