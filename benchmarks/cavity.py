@@ -97,7 +97,7 @@ def kernels():
         def __init__(self, *arguments, original=exact.Kernel):
             self.run = partial(timed, "kernels", original(*arguments).run)
 
-    for name, radius in (("2-D", 16), ("2-D", 22), ("3-D", 5), ("3-D", 6)):
+    for name, radius in (("2-D", 16), ("2-D", 21), ("3-D", 5), ("3-D", 6)):
         graph = glass((2 * radius + 2,) * int(name[0]), GLASSES[name][0])
         seconds.clear()
         with (

@@ -121,7 +121,7 @@ METHODS = {
     "per_site": Method("auto", ("limit",), ({"abs_tolerance": 1e-4, "time_limit": 2},)),
     "per_site by trg": Method("trg", ("limit",), (_bond(12),)),
     "per_site by exact": Method("exact", ("limit",), ({"abs_tolerance": 1e-7, "time_limit": 1},)),
-    "cavity": Method("cavity", LOOPS, (_within(0.003), _radius(5))),
+    "cavity": Method("cavity", LOOPS, (_within(0.003), _radius(5), _radius(3))),
     "cavity on lattices": Method("cavity", ("lattice", "grid"), (_within(0.01),), stride=6),
     "cavity marginals": Method("cavity", LOOPS, (_within(1e-2),), "marginals", 6),
     "cavity means": Method("cavity", LOOPS, (_within(1e-2),), "expect", 6),
