@@ -139,7 +139,7 @@ def history(contenders: Sequence[Contender]) -> str:
         elif each.round or each.final:
             outcome = each.status if each.answer.estimate else "no answer"
             if each.answer.estimate and each.status == "ok":
-                outcome += f", Z to {each.answer.estimate.z.rel_error:.1e},"
+                outcome += f", Z to {each.answer.estimate.z.rel_error:.1e}" + "," * bool(each.spent)
             outlook = ""
             if each.forecast is not None:
                 more = "out of reach" if math.isinf(each.forecast) else f"{each.forecast:.2g} more"
