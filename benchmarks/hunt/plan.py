@@ -92,7 +92,7 @@ FAMILIES = {
     "bottlenecks": Family(loops.bottlenecks, LOOPS),
     "warm-glasses": Family(loops.warm_glasses, LOOPS),
     "sparse-hypergraphs": Family(loops.sparse_hypergraphs, LOOPS),
-    **{name: Family(build, PLANE, 12) for name, build in planes.BUILDERS.items()},
+    **{name: Family(build, PLANE, 30) for name, build in planes.BUILDERS.items()},
     "infinite": Family(limits.infinite_lattice, ("limit",), models=56),
     "hopfield": Family(graphs.hopfield, SMALL, is_held_out=True),
     "exact-cover": Family(graphs.exact_cover, SMALL, is_held_out=True),
@@ -109,7 +109,9 @@ METHODS = {
         "frontier", SMALL, ({"samples": 32}, {"samples": 256, "paths": 16}), stride=2
     ),
     "frontier means": Method("frontier", SMALL, ({"samples": 128, "paths": 16},), "expect", 6),
-    "boundary": Method("boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5})),
+    "boundary": Method(
+        "boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5}), stride=2
+    ),
     "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=9),
     "boundary marginals": Method(
         "boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6, False

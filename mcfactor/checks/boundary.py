@@ -2,6 +2,14 @@
 
 from mcfactor.checks.check import Criterion
 
+DROPPED_SECTORS = Criterion(
+    "dropped_sectors",
+    "heavy sectors that guided the first cycle and have vanished from the last one's middle front",
+    0,
+    "each holds a part of Z",
+    "The boundary contraction dropped a sector that matters to Z: allow more time or a larger "
+    'bond, or try "annealed".',
+)
 DYNAMIC_RANGE = Criterion(
     "dynamic_range",
     "nats by which a heavy sector falls behind on some front, or a conflicting entry in its table",

@@ -26,7 +26,7 @@ from mcfactor.graph.ragged import row_of_each, take_rows
 from mcfactor.networks import _sweep
 from mcfactor.networks.costs import Costs
 from mcfactor.networks.equilibration import EPSILON, Equilibrated, equilibrate
-from mcfactor.networks.program import Program, compile_program
+from mcfactor.networks.program import EMITTED, Program, compile_program
 from mcfactor.networks.sweep import (
     Arrays,
     Fronts,
@@ -34,6 +34,7 @@ from mcfactor.networks.sweep import (
     fronts_of,
     layer_logs,
     log_overlap,
+    log_product_overlaps,
     no_fronts,
     product_sums,
 )
@@ -54,6 +55,8 @@ class Cycle:
     discarded: np.ndarray
     # ln of the smallest weight that a part of the inward guides had in a front.
     log_faintest: float
+    # For each row of `beliefs`, ln of the weight that the inward sweeps gave it at the middle.
+    log_sector_weights: np.ndarray
     # If asked for: ∂ ln Z / ∂ entry, and the entry times that, laid out as in `entry_layout`.
     gradient: np.ndarray
     marginals: np.ndarray
@@ -143,6 +146,7 @@ class Contraction:
             float(np.nan_to_num(sum(changes), nan=math.inf, posinf=math.inf)),
             np.array([state.pop("discarded"), sum(each["tally"][0] for each in sweeps)]),
             float(state.pop("log_faintest")),
+            state.pop("log_sector_weights"),
             *gradients,
         )
 
@@ -165,6 +169,7 @@ class Contraction:
         state["is_outward"], state["log_middle"] = np.array(True), np.array(log_overlap(*middles))
         state["discarded"] = np.array(sum(sweep["tally"][0] for sweep in sweeps))
         state["log_faintest"] = np.array(min(sweep["tally"][1] for sweep in sweeps) * math.log(2))
+        state["log_sector_weights"] = self._log_sector_weights(sweeps, middles)
         size = int(entry_starts(self.graph)[-1]) if state["with_gradient"] else 0
         for half, sweep in enumerate(sweeps):
             state[f"log_norms_{half}"] = layer_logs(sweep)[0]
@@ -172,6 +177,17 @@ class Contraction:
             layers, origin = range(self._middle(1 - half), program.layers), middles[1 - half]
             settings = int(sweep["bond"]), self.costs.room, origin, guides[half], size
             _put(state, half, begin_sweep(program, layers, *settings))
+
+    def _log_sector_weights(self, sweeps: list[Arrays], middles: list[Fronts]) -> np.ndarray:
+        if self.beliefs is None:
+            return np.zeros(0)
+        program, vectors = self._programs[0], np.sqrt(np.abs(self.beliefs))
+        layers = [max(self._middle(0) - 1, 0), self._middle(0)]
+        members = program.members[slice(*program.step_start[program.layer_start[layers]])]
+        starts = members[members[:, 0] & EMITTED > 0, 3]
+        logs = [log_product_overlaps(each, starts, vectors) for each in middles]
+        log_scale = sum(layer_logs(each)[0].real.sum() for each in sweeps)
+        return logs[0] + logs[1] + log_scale + self.tables.log_constant.real
 
     def _gradients(self, equilibrated: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(equilibrated):

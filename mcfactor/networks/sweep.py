@@ -136,3 +136,15 @@ def log_overlap(one: Fronts, other: Fronts) -> complex:
         joined /= largest
         log_total += math.log(largest)
     return log_total + cmath.log(joined[0, 0])
+
+
+def log_product_overlaps(front: Fronts, starts: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """ln |overlap| of a state with some product states; a site's part of each row has a start."""
+    joined, logs = np.ones((len(vectors), 1)), np.zeros(len(vectors))
+    for site, start in enumerate(starts.tolist()):
+        tensor = front.tensor(site)
+        own = vectors[:, start : start + tensor.shape[1]]
+        joined = np.einsum("lse,ks,ke->kl", tensor, own, joined)
+        largest = np.abs(joined).max(axis=1).clip(min=np.finfo(float).tiny)
+        joined, logs = joined / largest[:, None], logs + np.log(largest)
+    return logs

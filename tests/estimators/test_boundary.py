@@ -213,11 +213,12 @@ def test_a_sector_that_underflows_at_the_border_is_flagged():
     assert "orders of magnitude" in result.reason.item()
 
 
-def test_the_ordered_phases_of_a_blume_capel_lattice_are_kept():
-    graph, log_ground = misleading.blume_capel(64)
-    result = boundary(graph, tolerance=0.05)
+def test_both_ordered_phases_of_a_blume_capel_lattice_are_kept():
+    # At bond 4 one of them loses its place to the other's fluctuations, which halves Z.
+    result = mc.marginals(misleading.blume_capel(80)[0], "boundary", tolerance=0.05, seed=1)
     assert result.status == "ok"
-    assert result.log_z > log_ground
+    assert result.log_z == pytest.approx(276.32, abs=0.05)
+    assert result.marginal_real[3240, 1:].values == pytest.approx([0.5, 0.5], abs=0.05)
 
 
 def test_a_cold_strip_in_a_wavy_field_is_right_or_flagged():

@@ -14,7 +14,15 @@ from mcfactor.networks.contraction import Contraction
 from mcfactor.networks.equilibration import Equilibrated, equilibrate
 
 _SLICE_WORK = 0.04
-_FOUND = ("log_z", "disagreement", "discarded", "log_faintest", "marginals", "gradient")
+_FOUND = (
+    "log_z",
+    "disagreement",
+    "discarded",
+    "log_faintest",
+    "log_sector_weights",
+    "marginals",
+    "gradient",
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from itertools import islice
 
 import numpy as np
 
+from mcfactor.checks.boundary import DROPPED_SECTORS
 from mcfactor.errors import RefusedError
 from mcfactor.estimators.answer import Answer
 from mcfactor.estimators.boundary.convergence import (
@@ -152,7 +153,9 @@ class BoundaryContraction(TruncatingMethod):
 
     def tune(self, level: int, outlook: Outlook) -> Steps[None]:
         """Where convergence is slow, see whether another layout or gauge does better."""
-        if level != _TRIAL_LEVEL or self.next_level(level, outlook) is None:
+        if level != _TRIAL_LEVEL or self._has_dropped_sectors:
+            return
+        if self.next_level(level, outlook) is None:
             return
         work_left = self._work_between(level + 1, len(self.levels))
         if not self._fixed_bond:
@@ -171,6 +174,11 @@ class BoundaryContraction(TruncatingMethod):
             self._plan, self._summaries = plans[best], runs[best]
 
     def next_level(self, level: int, outlook: Outlook) -> int | None:
+        if self._has_dropped_sectors and len(self.levels) > _FIRST_JUDGED + 1:
+            # No later cycle would find them again, so begin anew with more room for them all.
+            self.levels, self._summaries = self.levels[1:], []
+            self._plan = replace(self._plan, stream=self._plan.stream.child("again"))
+            return 0
         if is_saturated(self._cycles) or self._cannot_improve:
             return None
         return super().next_level(level, outlook)
@@ -178,6 +186,11 @@ class BoundaryContraction(TruncatingMethod):
     @property
     def _cycles(self) -> list[Arrays]:
         return [each[0] for each in self._summaries]
+
+    @property
+    def _has_dropped_sectors(self) -> bool:
+        assert self.answer
+        return any(check.name == DROPPED_SECTORS.name for check in self.answer.failed)
 
     @property
     def _cannot_improve(self) -> bool:
