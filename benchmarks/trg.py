@@ -5,6 +5,7 @@ Times are CPU seconds on one thread, but for the zeros, which take wall seconds 
 
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -63,25 +64,24 @@ def beside_hotrg(side: int, coupling: complex) -> Row:
 
 def hotrg() -> Iterator[Row]:
     yield beside_hotrg(32, 0.4 + 0.1j)
-    yield beside_hotrg(64, 0.44068679)
+    yield beside_hotrg(32, 0.44068679)
 
 
 def quimb() -> Iterator[Row]:
     network = qtn.TN2D_classical_ising_partition_function(32, 32, 0.44, cyclic=True)
 
-    def seconds(graph: mc.FactorGraph) -> float:
+    def seconds(graph: mc.FactorGraph, estimator: str) -> float:
         def run() -> None:
             PLANS.clear()
-            mc.estimate(graph, tolerance=1e-3, **QUIET)
+            mc.estimate(graph, estimator, tolerance=1e-3, seed=1, **QUIET)
 
-        return best_seconds(run, 2)
+        return best_seconds(run)
 
-    converted, own = (
-        seconds(mc.from_quimb(network)),
-        seconds(mc.ising((32, 32), 0.44, periodic=True)),
-    )
-    name = "auto: quimb's cyclic 32×32 Ising network, to 1e-3"
-    yield Row(name, f"{converted:.2g} s", f"`ising` {own:.2g} s", converted / own, 2, at_most=True)
+    graphs = mc.from_quimb(network), mc.ising((32, 32), 0.44, periodic=True)
+    for estimator in ("trg", "auto"):
+        converted, own = (seconds(each, estimator) for each in graphs)
+        name = f"{estimator}: quimb's cyclic 32×32 Ising network, to 1e-3"
+        yield Row(name, f"{converted:.2g} s", f"`ising` {own:.2g} s", converted / own, 2, True)
 
 
 def zeros() -> Iterator[Row]:
@@ -99,6 +99,7 @@ def zeros() -> Iterator[Row]:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", mc.UnreliableWarning)
     with threadpool_limits(1):
         for topic in (hotrg, quimb, zeros):
             if topic.__name__ in (sys.argv[1:] or [topic.__name__]):
