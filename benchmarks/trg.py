@@ -43,7 +43,7 @@ def beside_hotrg(side: int, coupling: complex) -> Row:
     # An error falls at best as the time, so the better run has the smaller product.
     off, theirs = min(runs, key=np.prod)
     graph = mc.ising((side, side), coupling, periodic=True)
-    for ours in range(6, 60, 2):
+    for ours in range(8, 60):
 
         def run(bond: int = ours) -> complex:
             PLANS.clear()

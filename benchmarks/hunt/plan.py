@@ -117,9 +117,9 @@ METHODS = {
         "boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6, False
     ),
     "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 9, False),
-    "trg": Method("trg", LATTICE, ({"tolerance": 0.1}, _bond(14))),
+    "trg": Method("trg", LATTICE, ({"tolerance": 0.1, "time_limit": 0.5}, _bond(13))),
     "trg on grids": Method("trg", ("grid",), (_bond(10),), stride=3),
-    "trg means": Method("trg", LATTICE, (_bond(8),), "expect", 5),
+    "trg means": Method("trg", LATTICE, (_bond(8),), "expect", 6, False),
     "per_site": Method("auto", ("limit",), ({"abs_tolerance": 1e-4, "time_limit": 2},)),
     "per_site by trg": Method("trg", ("limit",), (_bond(12),)),
     "per_site by exact": Method("exact", ("limit",), ({"abs_tolerance": 1e-7, "time_limit": 1},)),
