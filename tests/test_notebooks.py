@@ -10,7 +10,11 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 # Only a hung cell takes this long, however busy the machine.
 CELL_SECONDS = 300
 # These replace the cell tagged "parameters", in a notebook that would take long.
-QUICK_PARAMETERS = {"05_zeros": "SIDES = [6, 8]", "06_z3_model": "MUS = np.array([3, 6])", "07_channels": "READINGS = 20"}
+QUICK_PARAMETERS = {
+    "05_zeros": "SIDES = [6, 8]",
+    "06_z3_model": "MUS = np.array([3, 6])",
+    "07_channels": "READINGS = 20",
+}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -42,8 +42,8 @@ class Problem:
         self._under_way: dict[str, tuple[Steps[Any], Round]] = {}
         self._results: dict[str, Any] = {}
         # What the deepest search so far has found in the simplified graph: of |f|, and of f.
-        self.found_unsigned: Sectors | None = None
-        self.found: Sectors | None = None
+        self.latest_unsigned_sectors: Sectors | None = None
+        self.latest_sectors: Sectors | None = None
 
     @cached_property
     def simplified(self) -> Simplified:
@@ -85,14 +85,14 @@ class Problem:
     def has_one_phase(self) -> bool:
         """Whether no factor has entries of different phases, so that |Z| is the unsigned sum."""
         bins = phase_bins(self.simplified.graph)
-        return bins.exact and bins.count == 1
+        return bins.has_one_phase
 
     def unsigned_sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """The sectors of |f| and the lower bound. The more work is `spent`, the deeper they go."""
-        self.found_unsigned = yield from self._searched("unsigned", spent)
+        self.latest_unsigned_sectors = yield from self._searched("unsigned", spent)
         if self.simplified.graph.is_nonnegative:
-            self.found = self.found_unsigned
-        return self.found_unsigned
+            self.latest_sectors = self.latest_unsigned_sectors
+        return self.latest_unsigned_sectors
 
     def rough_sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """`unsigned_sectors`, but with few sweeps a start until the work `spent` justifies more.
@@ -104,16 +104,16 @@ class Problem:
         if "unsigned 1" in self._results or spent > _ROUGH_RATIO * search.usual_work:
             return (yield from self.unsigned_sectors(spent))
         rough = yield from self.once("rough", partial(self._search, "rough", 1))
-        self.found_unsigned = self.found_unsigned or rough
-        return self.found_unsigned
+        self.latest_unsigned_sectors = self.latest_unsigned_sectors or rough
+        return self.latest_unsigned_sectors
 
     def sectors(self, spent: float = 0.0) -> Steps[Sectors]:
         """The same for f itself."""
         yield from self.unsigned_sectors(spent)
         if not self.simplified.graph.is_nonnegative:
-            self.found = yield from self._searched("signed", spent)
-        assert self.found
-        return self.found
+            self.latest_sectors = yield from self._searched("signed", spent)
+        assert self.latest_sectors
+        return self.latest_sectors
 
     def _searched(self, kind: str, spent: float) -> Steps[Sectors]:
         depth = 1
@@ -128,9 +128,11 @@ class Problem:
             routine = SectorSearch(replace(routine.search, most_sweeps=_ROUGH_SWEEPS))
         elif kind == "signed":
             # It starts from the sectors of |f|, so a deeper one is a new task.
-            assert self.found_unsigned
+            assert self.latest_unsigned_sectors
             limits = routine.search.work_limit, routine.search.memory_limit
-            search = SignedSearch(self.simplified.graph, *limits, unsigned=self.found_unsigned)
+            search = SignedSearch(
+                self.simplified.graph, *limits, unsigned=self.latest_unsigned_sectors
+            )
             routine = SectorSearch(search)
             stream, depth = stream.child(depth), 1
         if (memory := routine.search.memory) > FREE_PLANNING_BYTES:

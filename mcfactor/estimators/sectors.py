@@ -72,7 +72,7 @@ class SectorSearch(Routine):
 
 def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
     """Check an answer against the bound, if a search has given one, and count its sectors."""
-    estimate, unsigned = answer.estimate, problem.found_unsigned
+    estimate, unsigned = answer.estimate, problem.latest_unsigned_sectors
     if not (estimate and unsigned) or estimate.error_kind == "rounding":
         return answer
     z, bound = estimate.z, unsigned.log_lower_bound
@@ -83,8 +83,8 @@ def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
         for log_sum, error in sums
         if bound > -math.inf and not math.isnan(log_sum)
     ]
-    sectors = problem.found or unsigned
-    log_sum = z.log_abs if problem.found else sums[0][0] if sums else -math.inf
+    sectors = problem.latest_sectors or unsigned
+    log_sum = z.log_abs if problem.latest_sectors else sums[0][0] if sums else -math.inf
     with np.errstate(invalid="ignore"):
         counting = log_weights(sectors, log_sum) - max(log_sum, sectors.principal.log_z)
     count = max(1, int((np.exp(np.fmin(counting, 0)) > np.fmin(z.rel_error, 0.5)).sum()))
@@ -93,9 +93,9 @@ def with_lower_bound(answer: Answer, problem: Problem) -> Answer:
     return answer.with_checks(*checks)
 
 
-def with_sensible_value(answer: Answer, problem: Problem) -> Answer:
+def with_bethe_fallback(answer: Answer, problem: Problem) -> Answer:
     """Put the sectors' own sum in the place of an untrusted Z that is evidently far too low."""
-    estimate, sectors = answer.estimate, problem.found_unsigned
+    estimate, sectors = answer.estimate, problem.latest_unsigned_sectors
     if not (estimate and sectors and answer.failed and problem.has_one_phase):
         return answer
     z, bound = estimate.z, sectors.log_lower_bound
@@ -123,8 +123,8 @@ def log_weights(sectors: Sectors, log_sum: float) -> np.ndarray:
     """
     log_z, upper = np.array([(each.log_z, each.log_upper) for each in sectors.points]).T
     total = np.logaddexp.reduce(log_z)
-    shortfall = log_sum - total if log_sum > total > -math.inf else 0.0
-    return np.asarray(np.maximum(upper, log_z + shortfall) + math.log(WEIGHT_MARGIN))
+    surplus = log_sum - total if log_sum > total > -math.inf else 0.0
+    return np.asarray(np.maximum(upper, log_z + surplus) + math.log(WEIGHT_MARGIN))
 
 
 def with_uncovered(

@@ -11,7 +11,7 @@ from mcfactor.estimators.known_bound import with_known_bound
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, rewritten
 from mcfactor.estimators.request import Request
-from mcfactor.estimators.sectors import with_sensible_value
+from mcfactor.estimators.sectors import with_bethe_fallback
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Estimator:
 
     def job(self, problem: Problem, request: Request) -> Job:
         job = self._loaded().job(problem, request)
-        job = rewritten(job, partial(with_sensible_value, problem=problem))
+        job = rewritten(job, partial(with_bethe_fallback, problem=problem))
         job = rewritten(job, partial(with_known_bound, graph=problem.graph))
         return rewritten(job, lambda answer: replace(answer, divides_by_z=request.divides_by_z))
 

@@ -46,6 +46,11 @@ class PhaseBins:
         return np.array([math.tau * (turn - (2 * turn > 1)) for turn in self.turns] + [math.nan])
 
     @property
+    def has_one_phase(self) -> bool:
+        """Whether every non-zero f has the same phase."""
+        return self.exact and self.count == 1
+
+    @property
     def phases(self) -> np.ndarray:
         """The true arg f at the centre of each bin but the zero bin."""
         return np.array([math.remainder(at + self.offset, math.tau) for at in self.angles[:-1]])

@@ -75,8 +75,8 @@ def test_uniform_draws_are_not_ok_without_a_narrow_sector():
 
 def test_auto_prefers_a_rough_answer_to_a_precise_one_that_the_bound_refutes():
     problem, request = posed(mc.ising((4, 4), 2.0), wants_bins=False)
-    problem.found_unsigned = find_sectors(problem.graph)
-    bound = problem.found_unsigned.log_lower_bound
+    problem.latest_unsigned_sectors = find_sectors(problem.graph)
+    bound = problem.latest_unsigned_sectors.log_lower_bound
     low = answer_with(bound - 5, 0, bound - 25, "truncation")
     precise = Contender("low", "boundary", False, None, final=low)
     rough = answer_with(bound - 0.1, 0, bound - 1, failure="Too few samples.")

@@ -77,7 +77,7 @@ def _counts(
     """The counts, and each path's own. Without a run of their own, |f| is constant."""
     graph, bins = simplified.graph, sums.population.wanted.bins
     log_pruned, pool = simplified.log_pruned_count, (counted or sums).pool
-    if bins.exact and bins.count == 1 and not graph.has_zeros:
+    if bins.has_one_phase and not graph.has_zeros:
         certain = np.array([graph.log_state_count, log_pruned])
         return Counts(certain, np.zeros(2)), np.repeat(certain[:, None], sums.paths, 1)
     if counted is None:

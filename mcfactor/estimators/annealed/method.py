@@ -26,7 +26,6 @@ from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Job, Round, Steps
 from mcfactor.estimators.refine import Method, Outlook, refine
 from mcfactor.estimators.request import DEFAULT_PATHS, Request
-from mcfactor.estimators.sectors import with_lower_bound
 from mcfactor.samplers.bits import BIT_CHAINS
 from mcfactor.samplers.kernels import kernel_cost
 from mcfactor.statistics.status import RESOLVING_ERRORS
@@ -115,8 +114,7 @@ class PopulationAnnealing(Method[int]):
         rel_error = self._rel_error() if self._strata.total else 1.0
         yield from self._run_stage(level, rel_error, self._counts)
         while self._probes:
-            # A run that is stopped from here on reports this answer, so the bound must hold for it.
-            self.answer = with_lower_bound(self._answer(), self.problem)
+            self.answer = self._answer()  # for a run that is stopped during the probes
             rel_error, work = self._rel_error(), max(self.spent, _LEAST_PROBE_WORK)
             self._strata = yield from self._probes.review(self._strata, rel_error, work)
             if self._sums.stages:
@@ -211,7 +209,7 @@ class PopulationAnnealing(Method[int]):
     def _count_run(self) -> AnnealingRun | None:
         """Annealing toward the indicator of f ≠ 0, unless the counts are known without it."""
         graph, bins = self._graph, self.request.bins
-        is_certain = bins.exact and bins.count == 1 and not graph.has_zeros
+        is_certain = bins.has_one_phase and not graph.has_zeros
         if not self.request.wants_bins or is_certain or self._tempering.is_flat:
             return None
         tempering = replace(self._tempering, last_beta=0.0)

@@ -173,7 +173,7 @@ class AnnealingRun:
     def _reading_share(self) -> float:
         """The share of the sweeps at which the weights and the readings add the least variance."""
         wanted = self.population.wanted
-        if wanted.bins.exact and wanted.bins.count == 1 and not wanted.has_moments:
+        if wanted.bins.has_one_phase and not wanted.has_moments:
             return 0.0
         if self.population.tempering.is_uniform:
             return 1.0

@@ -95,7 +95,7 @@ def _with_best_bins(
     best, zero = answer.estimate, proved_zero(problem.graph, request.bins)
     if any(each.unsigned == zero.unsigned for each in sources):
         return replace(best, unsigned=zero.unsigned, bins=zero.bins, counts=zero.counts)
-    if request.bins.exact and request.bins.count == 1:
+    if request.bins.has_one_phase:
         whole = Unsigned(best.z.log_abs, best.z.rel_error, answer.status)
         sources.append(
             Estimate(best.z, best.error_kind).with_one_bin(problem.graph, request.bins, whole)

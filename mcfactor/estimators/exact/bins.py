@@ -52,7 +52,7 @@ def _bin_sums(network: Network, bins: PhaseBins, known: Estimate) -> Steps[Estim
     else:
         sums = yield from network.sums("unsigned", series(False), numbers)
         logs, errors = _logs(network, sums, graph.log_scale)
-    if bins.exact and bins.count == 1:
+    if bins.has_one_phase:
         return known.with_exact_bins(bins, logs, errors)
     return replace(known, unsigned=Unsigned(logs[0], errors[0]))
 
