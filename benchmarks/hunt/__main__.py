@@ -1,4 +1,4 @@
-"""Hunt for wrong results marked ok. The exit status is 1 where a limit is missed."""
+"""Hunt for wrong results marked ok. The exit status is 1 where too many turn up."""
 
 import argparse
 import sys

@@ -31,8 +31,6 @@ class Method:
     call: str = "estimate"
     # Only every so many models are run, where runs are expensive.
     stride: int = 1
-    # False where most values are far better than the worst, whose error they must allow for.
-    limits_caution: bool = True
 
 
 def _sweeps(look_ups: float, paths: int = 16) -> dict[str, Any]:
@@ -113,13 +111,11 @@ METHODS = {
         "boundary", ("grid", *PLANE), ({"tolerance": 0.1}, {"tolerance": 1e-5}), stride=2
     ),
     "boundary on tori": Method("boundary", LATTICE, (_within(0.01),), stride=9),
-    "boundary marginals": Method(
-        "boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6, False
-    ),
-    "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 9, False),
+    "boundary marginals": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "marginals", 6),
+    "boundary means": Method("boundary", ("grid", *PLANE), (_within(1e-4),), "expect", 9),
     "trg": Method("trg", LATTICE, ({"tolerance": 0.1, "time_limit": 0.5}, _bond(13))),
     "trg on grids": Method("trg", ("grid",), (_bond(10),), stride=3),
-    "trg means": Method("trg", LATTICE, (_bond(8),), "expect", 6, False),
+    "trg means": Method("trg", LATTICE, (_bond(8),), "expect", 6),
     "per_site": Method("auto", ("limit",), ({"abs_tolerance": 1e-4, "time_limit": 2},)),
     "per_site by trg": Method("trg", ("limit",), (_bond(12),)),
     "per_site by exact": Method("exact", ("limit",), ({"abs_tolerance": 1e-7, "time_limit": 1},)),

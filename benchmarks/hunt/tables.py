@@ -6,7 +6,7 @@ from dataclasses import replace
 from benchmarks.calibration.scores import Score, coverage_failures, grouped, scores_of
 from benchmarks.calibration.tables import check_section, markdown_table
 from benchmarks.calibration.trials import Outcome
-from benchmarks.hunt.plan import FAMILIES, METHODS
+from benchmarks.hunt.plan import FAMILIES
 
 BEYOND_FIVE = 1 / 500
 MOST_CAUTION = 100
@@ -27,17 +27,22 @@ def score_of(outcomes: list[Outcome], exact: bool = False) -> Score | None:
 
 
 def failures(outcomes: list[Outcome]) -> Iterator[str]:
-    """A line for each limit that is missed."""
+    """A line for each limit on wrong results that is missed."""
     for name, runs in grouped(outcomes, lambda each: each.trial.method).items():
         for score in filter(None, (score_of(runs), score_of(runs, exact=True))):
             if score.beyond_ten:
                 yield f"{name}: {score.beyond_ten} beyond ten errors, the worst {score.worst:.3g}"
         if score := score_of(runs):
             yield from coverage_failures(name, score)
-            if score.median_caution > MOST_CAUTION and METHODS[name].limits_caution:
-                yield f"{name}: the median error is {score.median_caution:.3g} times the true one"
     if (score := score_of(outcomes)) and score.beyond_five > max(BEYOND_FIVE * score.runs, 1):
         yield f"{score.beyond_five:.3g} of {score.runs} trusted results are beyond five errors"
+
+
+def too_cautious(outcomes: list[Outcome]) -> Iterator[str]:
+    """A line for each method whose errors are far too wide, which makes no result wrong."""
+    for name, runs in grouped(outcomes, lambda each: each.trial.method).items():
+        if (score := score_of(runs)) and score.median_caution > MOST_CAUTION:
+            yield f"{name}: the median error is {score.median_caution:.3g} times the true one"
 
 
 def report(outcomes: list[Outcome], seed: int) -> str:
@@ -49,7 +54,7 @@ def report(outcomes: list[Outcome], seed: int) -> str:
         grouped(outcomes, family),
     )
     everything = {"all": [each for runs in by_method.values() for each in runs]}
-    missed = [f"- {line}" for line in failures(outcomes)]
+    missed = [f"- {line}" for line in (*failures(outcomes), *too_cautious(outcomes))]
     parts = [
         f"{len(by_family)} families, with seed {seed}.",
         "\n".join(["Limits that were missed:\n", *missed]) if missed else "Every limit was met.",

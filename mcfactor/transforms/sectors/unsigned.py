@@ -176,7 +176,7 @@ class UnsignedSearch(Search):
         origins = [] if start is None else [self._point_mass(start)]
         origins += [] if is_known else [self._feasible(end.beliefs)]
         # At a known sector, only the heaviest state is likely to raise the bound.
-        is_brief = is_known and bool((start != state["best_state"]).any())
+        is_brief = is_known and bool(np.any(start != state["best_state"]))
         sweeps = min(
             _BRIEF_SWEEPS if is_brief else _MEAN_FIELD_SWEEPS, self._affordable_sweeps // 2
         )
