@@ -79,8 +79,11 @@ def test_a_value_outside_the_bound_is_refuted(value, error, status):
 
 def test_auto_prefers_a_sensible_value_to_a_refuted_one():
     answers = {"annealed": checked(1e12, 1e9), "frontier": checked(0.3, 0.2, failure="Too few.")}
-    contenders = [Contender(name, name, False, None, final=each) for name, each in answers.items()]
-    assert best_answer(contenders, *posed(z_of_first(), wants_bins=False)).method == "frontier"
+    problem, request = posed(z_of_first(), wants_bins=False)
+    contenders = [
+        Contender(name, name, False, request, None, final=each) for name, each in answers.items()
+    ]
+    assert best_answer(contenders, problem, request).method == "frontier"
 
 
 def test_a_sampler_lost_in_the_sign_is_refuted():

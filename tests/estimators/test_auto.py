@@ -170,6 +170,8 @@ def test_a_method_that_ends_short_of_the_tolerance_hands_over(race):
     precise = scripted(rounds=20, log_error=-12)
     result = race({"tolerance": 1e-4}, boundary=scripted(), annealed=precise)
     assert (result.method, precise.rounds_run) == ("annealed", 20)
+    unsure = scripted(rounds=20, forecast=math.inf, log_error=-12)
+    assert race({"tolerance": 1e-4}, boundary=scripted(), annealed=unsure).method == "annealed"
     hopeless = scripted(rounds=20, forecast=1e9, log_error=-2)
     result = race({"tolerance": 1e-4}, boundary=scripted(), annealed=hopeless)
     assert (result.method, hopeless.rounds_run) == ("boundary", 1)

@@ -162,7 +162,7 @@ def test_the_paper_s_small_grid_is_ok(estimator):
 
 @both
 def test_the_paper_s_large_grid_is_unreliable(estimator):
-    with pytest.warns(mc.UnreliableWarning, match="annealed"):
+    with pytest.warns(mc.UnreliableWarning, match="auto"):
         result = run(mc.grid((15, 15), COMPLEX), estimator, samples=1e6, paths=10)
     assert (result.bin_status[:4] == "unreliable").all()
     assert result.effective_samples < 100

@@ -78,9 +78,9 @@ def test_auto_prefers_a_rough_answer_to_a_precise_one_that_the_bound_refutes():
     problem.latest_unsigned_sectors = find_sectors(problem.graph)
     bound = problem.latest_unsigned_sectors.log_lower_bound
     low = answer_with(bound - 5, 0, bound - 25, "truncation")
-    precise = Contender("low", "boundary", False, None, final=low)
+    precise = Contender("low", "boundary", False, request, None, final=low)
     rough = answer_with(bound - 0.1, 0, bound - 1, failure="Too few samples.")
-    contenders = [precise, Contender("rough", "annealed", False, None, final=rough)]
+    contenders = [precise, Contender("rough", "annealed", False, request, None, final=rough)]
     assert best_answer(contenders, problem, request).method == "annealed"
     assert best_answer(contenders[:1], problem, request).status == "unreliable"
 

@@ -46,7 +46,7 @@ def client():
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with distributed.Client(
-        processes=False, host="127.0.0.1", protocol="tcp", **settings
+        processes=False, host="127.0.0.1", protocol="tcp", set_as_default=False, **settings
     ) as client:
         yield client
 
@@ -152,7 +152,7 @@ def test_dask_gives_the_bits_of_threads_also_when_stopped_or_a_worker_is_killed(
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.Client(cluster, set_as_default=False) as client,
     ):
         assert_same_bits(mc.estimate(graph, **call, executor=client), mc.estimate(graph, **call))
         victim = min(client.run(os.getpid).values())

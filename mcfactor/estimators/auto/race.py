@@ -102,9 +102,13 @@ def _leader(contenders: list[Contender], problem: Problem, request: Request) -> 
     # Where one has ended "ok" short of the tolerance, others go on if they may meet it in time.
     most = request.work_limit if "ok" in ended else math.inf
     promising = [each for each in racing if _cost(each) < most]
-    if promising or ended & set(TRUSTED):
-        # If Z was lost to rounding, only a method with a finite forecast goes on.
-        return min(promising, key=_cost, default=None)
+    if promising:
+        return min(promising, key=_cost)
+    if "ok" in ended:  # a forecast from a short pilot may be infinite only for lack of evidence
+        allowance = _PILOT_SHARE * request.reference_work
+        racing = [e for e in racing if _cost(e) == math.inf and e.spent_after_round <= allowance]
+    elif ended & set(TRUSTED):  # Z was lost to rounding
+        return None
     # No forecast is finite: share the time, most of it among those that can bound Z.
     return min(
         racing,

@@ -115,7 +115,8 @@ def test_dead_paths_do_not_show_that_z_is_zero():
     factors += [((bit, (bit + 1) % 30, (bit + 7) % 30 + 30), even) for bit in range(30)]
     options = {"frontier": {"order": "given", "basis": "indicator", "look_ahead": 0}}
     result = frontier(mc.FactorGraph([2] * 60, factors), samples=20, options=options)
-    assert math.isnan(result.log_z)
+    assert (result.path_log_z == -math.inf).all()
+    assert result.log_z >= result.log_z_unsigned_lower > -math.inf
     assert result.status == "unreliable"
 
 
