@@ -3,6 +3,7 @@
 import inspect
 import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,15 @@ def test_the_public_api_is_the_listed_one():
     """A line may be added, or gain optional parameters at its end. Any other change is a break."""
     listed = (RELEASED / "api.txt").read_text(encoding="utf-8").splitlines()
     assert sorted(public_api()) == listed
+
+
+def test_a_wheel_holds_every_package():
+    root = Path(__file__).parents[1]
+    settings = tomllib.loads((root / "pyproject.toml").read_text(encoding="utf-8"))
+    folders = {each.parent.relative_to(root) for each in (root / "mcfactor").rglob("*.py")}
+    assert {".".join(each.parts) for each in folders} == set(
+        settings["tool"]["setuptools"]["packages"]
+    )
 
 
 def test_a_version_1_result_opens_and_its_fields_are_still_given():

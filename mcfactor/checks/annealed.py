@@ -23,7 +23,7 @@ LOG_WEIGHT_SPREAD = Criterion(
     "log_weight_spread",
     "standard deviation of the paths' log weights",
     MAX_SPREAD,
-    "log-normal weights then have a skewness of 2.3, the most that the widened error covers",
+    "the calibration study; log-normal weights then have a skewness of 2.3",
     "The paths differ by {value:.2f} nats, and {limit} is the limit: " + _MORE,
 )
 LOG_WEIGHT_SKEWNESS = Criterion(

@@ -42,7 +42,7 @@ PILOT_LENGTH = Criterion(
     "pilot_length",
     "autocorrelation times that the pilot's chains ran for",
     20,
-    "the 32 chains then hold 640 independent samples, above the 400 of Vehtari et al. (2021)",
+    "the calibration study; the 32 chains then hold 640 independent samples",
     "The chains do not mix (the pilot covered {value:.2g} autocorrelation times): " + _MIX,
     at_least=True,
     remedy="method",
