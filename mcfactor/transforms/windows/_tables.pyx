@@ -5,7 +5,7 @@ messages give it, and then for each probe the rim perturbed fully and faintly.
 """
 
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, pow, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -168,17 +168,21 @@ cdef class Filler:
         """Move a message toward the factor's table with its other variables at random states.
 
         Under the beliefs, the relative move has mean 0 and the factor's own standard deviation.
+        A factor with m variables in the window acts once on them all, so each move gets the m-th
+        root of that. Otherwise a closed surface of such factors would weigh far too little.
         """
         cdef int factor = self.cutter.factor_of_slot[slot], variable, state, states
         cdef int64_t other, stride = 1, own_stride = 0
         cdef int64_t entry = self.cutter.table_start[self.cutter.table_index[factor]]
         cdef double complex scale = self.scales[variant, factor], mean = 0
         cdef double complex *move = &self.move[0]
-        cdef double variance = 0
+        cdef double variance = 0, deviation = self.deviations[variant, factor]
+        cdef int inside = 0
         for other in range(
             self.cutter.scope_start[factor + 1] - 1, self.cutter.scope_start[factor] - 1, -1
         ):
             variable = self.cutter.scope_variables[other]
+            inside += self.cutter.place[variable] > 0
             if other == slot:
                 own_stride = stride
             else:
@@ -198,9 +202,11 @@ cdef class Filler:
         for state in range(states):
             move[state] = move[state] - mean
             variance += weight[state] * squared(move[state])
+        if inside > 1 and deviation < 1:
+            deviation = pow(deviation, 1.0 / inside)
         # A move that is mere rounding has no direction.
         if variance > 1e-26 * squared(mean):
-            strength *= self.deviations[variant, factor] / sqrt(variance)
+            strength *= deviation / sqrt(variance)
         for state in range(states):
             self.field[state] = self.field[state] * message[state] * (1 + move[state] * strength)
 

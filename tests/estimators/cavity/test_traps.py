@@ -57,6 +57,15 @@ def test_a_gauge_torus_whose_surface_counts(beta, theta):
     assert result.status == "unreliable"
 
 
+@pytest.mark.parametrize(("side", "states", "beta"), [(4, 3, 1.0), (5, 2, 0.6), (6, 2, 0.6)])
+def test_a_small_gauge_torus_has_an_error_that_covers_its_surface(side, states, beta):
+    """The few plaquettes outside a window each touch it at several links."""
+    model = families.theta_gauge(side, states, beta, 0.0)
+    result = cavity(model.graph(), radius=4)
+    assert result.status == "ok"
+    assert errors_off(result, model.log_z.real) < 2
+
+
 def test_two_ordered_phases_add():
     model = families.torus(48, 48, 0.7)
     result = cavity(model.graph(), tolerance=1e-6)
