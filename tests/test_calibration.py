@@ -61,3 +61,10 @@ def test_the_mean_field_sum_matches_enumeration():
     assert np.exp(mean_field_log_z(3, 0.7, 0.1 + 0.2j)) == pytest.approx(
         enumerate_f(triangle).sum()
     )
+
+
+@pytest.mark.parametrize(("method", "family"), [("trg", "zero"), ("marginals", "needle")])
+def test_runs_that_were_once_trusted_and_far_off(method, family):
+    """Gauges blew rounding up into a value of Z; a sector's run missed a part of its cell."""
+    outcome = run_trial(Trial(method, family, 0, seed=3))
+    assert all(misses.max() < 10 for misses in outcome.misses.values())

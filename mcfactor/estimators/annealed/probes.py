@@ -75,7 +75,7 @@ class Probes:
         """Probe what may be missing, for about so much work, and add the runs that are needed."""
         log_error = strata.sums.pool.unsigned.log_abs + math.log(rel_error)
         longest = max(LEAST_SAMPLES, strata.sums.stages[-1].samples // 2)
-        for copies in self._in_doubt(strata, log_error):
+        for copies in self._uncertain(strata, log_error):
             first = int(copies[0])
             probe = self._probes.get(first) or self._run_in(first, "probe")
             while work > 0 and (samples := _next_samples(probe)) <= longest:
@@ -87,7 +87,7 @@ class Probes:
             strata = strata.above(probe.log_lower_bound)
         needed = [
             (int(cell), self._probes[int(copies[0])])
-            for copies in self._in_doubt(strata, log_error)
+            for copies in self._uncertain(strata, log_error)
             if int(copies[0]) in self._probes
             for cell in copies
         ]
@@ -128,16 +128,15 @@ class Probes:
         if strata.total:
             yield SEARCH_COMPLETE(self.sectors.is_complete)
 
-    def visitors(self, strata: StratifiedRuns) -> dict[Sector, int]:
-        """For each sector with a cell but no run, the paths of the uniform run that ended there."""
+    def visitors(self, strata: StratifiedRuns) -> dict[Sector, float]:
+        """For each sector with a cell, the uniform run's paths that ended there; NaN with a run."""
         arrivals = strata.runs[UNIFORM].arrivals
         return {
-            sector: arrivals[-1].visitors(self._mask([cell]))
+            sector: math.nan if cell in strata.runs else arrivals[-1].visitors(self._mask([cell]))
             for cell, sector in enumerate(self._sectors)
-            if cell not in strata.runs
         }
 
-    def _in_doubt(self, strata: StratifiedRuns, log_error: float) -> list[np.ndarray]:
+    def _uncertain(self, strata: StratifiedRuns, log_error: float) -> list[np.ndarray]:
         """The sets of copies that may hold missing weight, heaviest first, less a light tail."""
         missing = sorted(self._missing(strata), key=lambda pair: pair[0])
         tails = np.logaddexp.accumulate([log_weight for log_weight, _ in missing])

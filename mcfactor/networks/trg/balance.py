@@ -35,16 +35,22 @@ def balanced(network: SquareNetwork) -> SquareNetwork:
     kind = np.unique(shapes, axis=0, return_inverse=True)[1].ravel()
     members = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
     stacks = [np.stack([network.tensors[each] for each in group]) for group in members]
+    # Rounding errors go through the same gauges. Where Z is 0, the tensors shrink until only those
+    # errors are left, and then balance like any others.
+    generator = np.random.default_rng(0)
+    noises = [np.zeros_like(stack) for stack in stacks]
     log_scale = network.log_scale
     for step in range(_MAX_STEPS + 1):
         grams = {
             size: np.zeros((2, (sizes == size).sum(), size, size), stacks[0].dtype)
             for size in np.unique(sizes[sizes > 1]).tolist()
         }
-        for stack, group in zip(stacks, members, strict=True):
+        for stack, noise, group in zip(stacks, noises, members, strict=True):
             norms = np.linalg.norm(stack.reshape(len(stack), -1), axis=1)
             norms[norms == 0] = 1
             stack /= norms.reshape(-1, 1, 1, 1, 1)
+            noise /= norms.reshape(-1, 1, 1, 1, 1)
+            noise += EPSILON * stack * generator.standard_normal(stack.shape)
             log_scale += counts[group] @ np.log(norms)
             for leg, size in enumerate(stack.shape[1:]):
                 if size > 1:
@@ -58,15 +64,20 @@ def balanced(network: SquareNetwork) -> SquareNetwork:
             for leg, size in enumerate(shapes[group[0]].tolist()):
                 if size > 1:
                     change = gauges[size][0][int(leg in (UP, LEFT)), place[bond_of[group, leg]]]
-                    moved = np.moveaxis(stacks[index], leg + 1, 1)
-                    product = (change @ moved.reshape(len(group), size, -1)).reshape(moved.shape)
-                    stacks[index] = np.moveaxis(product, 1, leg + 1)
+                    for arrays in (stacks, noises):
+                        moved = np.moveaxis(arrays[index], leg + 1, 1)
+                        product = change @ moved.reshape(len(group), size, -1)
+                        arrays[index] = np.moveaxis(product.reshape(moved.shape), 1, leg + 1)
+    grown = sum(
+        counts[group] @ np.linalg.norm(noise.reshape(len(noise), -1), axis=1)
+        for noise, group in zip(noises, members, strict=True)
+    )
     tensors = [np.ascontiguousarray(each) for stack in stacks for each in stack]
     return replace(
         network,
         tensors=tuple(tensors[each] for each in np.argsort(np.concatenate(members))),
         log_scale=log_scale,
-        rounding=network.rounding + EPSILON * network.kinds.size * 4 * step,
+        rounding=network.rounding + max(EPSILON * network.kinds.size * 4 * step, float(grown)),
     )
 
 
