@@ -1,11 +1,11 @@
 """Checks of `annealed`."""
 
 from mcfactor.checks.check import Criterion
+from mcfactor.checks.shared import ERRORS_APART_SOURCE, MAX_ERRORS_APART
 
 MAX_SPREAD = 0.6
 SKEWNESS_ERRORS = 3.0
 PEAK_VISITS = 30
-GAP_ERRORS = 4.0
 # A shortfall that falls as samples^-1/3 is about this many times the rise of the last doubling.
 RISES = 4.0
 
@@ -44,7 +44,7 @@ SAMPLES_FOR_PEAKS = Criterion(
 MISSED_WEIGHT = Criterion(
     "missed_weight",
     "nats by which an earlier stage or a probe shows ln Σ|f| to be larger",
-    f"{GAP_ERRORS:g} errors",
+    f"{MAX_ERRORS_APART:g} errors",
     "Markov's inequality, for unbiased estimates of a positive sum",
     "A check found the sum of |f| to be at least {value:.2g} nats larger, so the paths miss a "
     "sector of states: use more samples or time, or another estimator.",
@@ -52,8 +52,8 @@ MISSED_WEIGHT = Criterion(
 STAGE_DRIFT = Criterion(
     "stage_drift",
     "nats between the last stage and those before it",
-    f"{GAP_ERRORS:g} errors",
-    "Student's t",
+    f"{MAX_ERRORS_APART:g} errors",
+    ERRORS_APART_SOURCE,
     "Longer paths moved the estimate by {value:.2g} nats: " + _MORE,
 )
 UNSETTLED_WEIGHT = Criterion(

@@ -38,15 +38,6 @@ R_HAT = Criterion(
     "Gelman and Rubin (1992), at a customary limit",
     "The chains do not mix (R̂ = {value:.3g}{frozen}): " + _MIX,
 )
-PILOT_LENGTH = Criterion(
-    "pilot_length",
-    "autocorrelation times that the pilot's chains ran for",
-    20,
-    "the calibration study; the 32 chains then hold 640 independent samples",
-    "The chains do not mix (the pilot covered {value:.2g} autocorrelation times): " + _MIX,
-    at_least=True,
-    remedy="method",
-)
 EFFECTIVE_SAMPLES = Criterion(
     "effective_samples",
     "Kish's effective sample size of the weights",

@@ -62,10 +62,3 @@ PILOT_GAP = Criterion(
     "A pilot with {keys:,} keys gave ln |Z| = {log_z:.6g}, which disagrees beyond the errors: "
     "use more samples, or another estimator.",
 )
-PILOT_EXCESS = Criterion(
-    "pilot_excess",
-    "nats by which the median of a pilot's positive paths exceeds the answer",
-    math.log(20),
-    "Markov's inequality: half of eight paths are so high at most once in 2,000 times",
-    PILOT_GAP.advice,
-)

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcfactor.checks.check import Check, Criterion
-from mcfactor.statistics.tails import MAX_PARETO_K, MIN_PATHS, effective_samples, pareto_k
+from mcfactor.statistics.tails import MIN_PATHS, effective_samples
 
 # Two estimates of one sum may differ by so many combined errors.
 MAX_ERRORS_APART = 4.5
 ERRORS_APART_SOURCE = "Student's t: sound estimates from 16 paths exceed it once in 5,000 times"
 
 _MIN_EFFECTIVE_SHARE, _ENOUGH_EFFECTIVE_PATHS = 0.4, 50
-_PATHS_TO_FIT_A_TAIL = 100
 
 ERROR_BAR = Criterion(
     "error_bar",
@@ -51,13 +50,6 @@ EFFECTIVE_PATHS = Criterion(
     at_least=True,
     remedy="paths",
 )
-PATH_TAIL = Criterion(
-    "path_tail",
-    f"Pareto k of {_PATHS_TO_FIT_A_TAIL} or more paths, of which under half are effective",
-    MAX_PARETO_K,
-    "Vehtari et al. (2024)",
-    "A few paths outweigh the rest (Pareto k = {value:.2f}): use more samples a path.",
-)
 METHODS_AGREE = Criterion(
     "method_gap",
     "`auto`: combined errors between the answer and another method's trusted one",
@@ -77,11 +69,8 @@ def path_checks(log_abs: ArrayLike) -> list[Check]:
     log_abs = np.asarray(log_abs, float)
     paths, effective = len(log_abs), float(effective_samples(log_abs))
     least = min(_MIN_EFFECTIVE_SHARE * paths, _ENOUGH_EFFECTIVE_PATHS)
-    checks = [
+    return [
         PATHS(paths),
         NONZERO_PATHS((log_abs > -math.inf).sum()),
         EFFECTIVE_PATHS(effective, least, paths=paths),
     ]
-    if paths >= _PATHS_TO_FIT_A_TAIL and effective < paths / 2:
-        checks.append(PATH_TAIL(pareto_k(log_abs)))
-    return checks

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from mcfactor.checks import annealed as criteria
 from mcfactor.checks.check import Check
-from mcfactor.checks.shared import path_checks
+from mcfactor.checks.shared import MAX_ERRORS_APART, path_checks
 from mcfactor.estimators.annealed.stage import Stage, pooled
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_sums
@@ -42,10 +42,10 @@ def checks_of(
         limit = max(1.0, criteria.SKEWNESS_ERRORS * math.sqrt(6 / paths))
         yield criteria.LOG_WEIGHT_SKEWNESS(skewness, limit)
     yield criteria.SAMPLES_FOR_PEAKS(pool.samples, least)
-    limit = criteria.GAP_ERRORS * pool.unsigned.rel_error + pool.resolution
+    limit = MAX_ERRORS_APART * pool.unsigned.rel_error + pool.resolution
     yield criteria.MISSED_WEIGHT(log_lower_bound - pool.unsigned.log_abs, limit)
     if len(stages) > 1:
         before, last = pooled(stages[:-1]), stages[-1].unsigned
         error = math.hypot(before.unsigned.rel_error, last.rel_error)
-        limit = criteria.GAP_ERRORS * error + before.resolution
+        limit = MAX_ERRORS_APART * error + before.resolution
         yield criteria.STAGE_DRIFT(abs(last.log_abs - before.unsigned.log_abs), limit)

@@ -68,7 +68,7 @@ def checks_of(
         r_hat, time, frozen = _r_hat(chains, pilot), pilot.autocorrelation_time, pilot.frozen_share
         found = Diagnostics(r_hat=r_hat, autocorrelation_time=time, frozen_share=frozen)
         remark = f", and {frozen:.0%} of the variables never change" if frozen else ""
-        common += [criteria.R_HAT(r_hat, frozen=remark), pilot.length_check]
+        common.append(criteria.R_HAT(r_hat, frozen=remark))
     rows = [
         common + [check for weights in kinds for check in weights.checks(row, rel_error)]
         for row, rel_error in enumerate(np.append(pooled.bins.rel_error, pooled.unsigned.rel_error))

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from mcfactor.checks.averages import PILOT_LENGTH
-from mcfactor.checks.check import Check
 from mcfactor.estimators.protocol import Arrays, ParallelFor, Round, Routine, Steps, Stream, Task
 from mcfactor.graph.flat import FlatGraph
 from mcfactor.graph.ragged import row_of_each
@@ -27,7 +25,7 @@ _SWEEPS_TO_GIVE_UP, _R_HAT_OF_STUCK_CHAINS = 256, 3.0
 _MAX_WORK = 1.0
 _TURN_WORK = 0.03
 _SWEEP_OVERHEAD = 30e-6
-_TIMES_TO_BURN = 12  # autocorrelation times
+_TIMES_TO_WATCH, _TIMES_TO_BURN = 20, 12  # autocorrelation times
 _CONSTANT_STARTS = 7
 _LOG_ABS, _PHASE, _OVERLAP = range(3)
 
@@ -45,12 +43,9 @@ class Pilot:
     frozen_share: float
 
     @property
-    def length_check(self) -> Check:
-        return PILOT_LENGTH(self.log_abs.shape[1] / self.autocorrelation_time)
-
-    @property
     def mixes(self) -> bool:
-        return self.length_check.passed and self.r_hat <= MAX_R_HAT
+        is_long_enough = self.log_abs.shape[1] >= _TIMES_TO_WATCH * self.autocorrelation_time
+        return is_long_enough and self.r_hat <= MAX_R_HAT
 
     @property
     def burn_in(self) -> int:

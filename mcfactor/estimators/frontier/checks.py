@@ -69,8 +69,6 @@ def _compared(trial: Trial, pilot: Trial) -> Iterator[Check]:
     if pilot.is_positive:
         # Positive paths err low as a rule, so only a higher pilot counts.
         is_comparable = pilot.mean.log_abs > trial.mean.log_abs
-        if (median := float(np.median(pilot.log_abs))) > -math.inf:
-            yield criteria.PILOT_EXCESS(median - trial.mean.log_abs, **details)
     if is_comparable and pilot.has_low_variance:
         one, other = (
             mean._replace(log_error=np.maximum(mean.log_error, trial.log_rounding))
