@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, stdtrit
 
 # A skewed mean misses more often than a normal one. The Edgeworth series of Student's statistic
 # puts that at 7/6 skewness² / paths; a sample understates its own skewness, hence a little more.
@@ -103,6 +102,8 @@ def standard_error(values: np.ndarray) -> np.ndarray:
     The plain s / √n falls short of that, since s is itself an estimate (it covers 92 % with ten
     paths), and further where values are skewed. So it is widened for both.
     """
+    from scipy.special import ndtr, stdtrit  # keeps `import mcfactor` quick
+
     paths = values.shape[-1]
     if paths < 2:
         return np.full(values.shape[:-1], math.nan)
