@@ -87,7 +87,7 @@ class Mixture:
                     self._waiting.append(point)
 
     def start(self) -> Steps[None]:
-        """Centre on the heavy sectors; and where they are in doubt, also on uniform messages."""
+        """Centre on the heavy sectors; and where they are uncertain, also on uniform messages."""
         principal = self._found.principal
         floor = self.scaled(principal.log_z) + self._log_margin
         heavy = [each for each in self._waiting if self._prior(each) > floor or each is principal]
