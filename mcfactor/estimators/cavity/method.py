@@ -16,11 +16,10 @@ from mcfactor.estimators.cavity.local import EXPENSIVE_WORK, LocalValues
 from mcfactor.estimators.cavity.mixture import Mixture
 from mcfactor.estimators.cavity.schedule import FIRST_RADIUS, Load, Schedule, Trend, pilot
 from mcfactor.estimators.exact.network import WORK_WITHOUT_LIMIT
-from mcfactor.estimators.machine import REFERENCE_CORES
 from mcfactor.estimators.problem import Problem
 from mcfactor.estimators.protocol import Steps
 from mcfactor.estimators.refine import Method, Outlook
-from mcfactor.estimators.request import DEFAULT_TIME_LIMIT, Request
+from mcfactor.estimators.request import Request
 from mcfactor.estimators.sectors import SectorSearch
 from mcfactor.transforms.sectors import Sectors, SignedSearch, UnsignedSearch
 from mcfactor.transforms.windows.lattice import Lattice
@@ -54,8 +53,7 @@ class CavityMethod(Method[int]):
         super().__init__(problem, request)
         self.patches, self.variants, self._ratios = Patches(lattice), variants, ratios
         # Plans go by the reference machine, so that the result does not depend on the threads.
-        reference = replace(request.machine, cores=REFERENCE_CORES)
-        self._plan_limit = reference.work_in(min(request.time_limit, DEFAULT_TIME_LIMIT))
+        self._plan_limit = request.reference_work
         self._limit = request.work_limit if request.work_limit < math.inf else WORK_WITHOUT_LIMIT
         self.is_folded = lattice.block is not variants.graph or math.inf in lattice.repeats
         radius = radius and min(radius, MOST_VARIABLES)
